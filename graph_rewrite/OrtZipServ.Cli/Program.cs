@@ -1,4 +1,6 @@
 using System.CommandLine;
+using OrtZipServ.Cli.Frame;
 
 var root = new RootCommand("Lossless weight compression for LLMs in ONNX Runtime.");
-return root.Parse(args).Invoke();
+
+return Launcher.Run(root, args);
