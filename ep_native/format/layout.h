@@ -22,7 +22,7 @@ inline constexpr int kMaxBase = 255 - kWindowSize;
 inline constexpr int kStripRows = 64;
 inline constexpr int kSlabDepth = 8;
 inline constexpr int kPlanes = 3;
-inline constexpr int kPlaneBytes = kStripRows;                   // byte = row, bit = depth step
+inline constexpr int kPlaneBytes = kStripRows;                    // byte = row, bit = depth step
 inline constexpr int kSignMantissaStart = kPlanes * kPlaneBytes;  // then [depth step][row]
 inline constexpr int kSlabBytes = kSignMantissaStart + kSlabDepth * kStripRows;
 

@@ -1,0 +1,55 @@
+add_library(ortzip_format STATIC
+  format/blob.cpp
+  format/checksum.cpp
+)
+target_include_directories(ortzip_format PUBLIC .)
+
+add_library(ortzip_cpu STATIC
+  cpu/elements.cpp
+  cpu/gather.cpp
+  cpu/isa/portable.cpp
+  cpu/kernels.cpp
+  cpu/matmul.cpp
+)
+target_link_libraries(ortzip_cpu PUBLIC ortzip_format)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$")
+  target_sources(ortzip_cpu PRIVATE cpu/isa/avx2.cpp cpu/isa/avx512.cpp)
+  set_source_files_properties(cpu/isa/avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2;-mfma")
+  set_source_files_properties(cpu/isa/avx512.cpp PROPERTIES COMPILE_OPTIONS "-mavx512f;-mavx512bw;-mfma")
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64|ARM64)$")
+  target_sources(ortzip_cpu PRIVATE cpu/isa/neon.cpp)
+endif()
+
+if(NOT ORT_INCLUDE_DIR)
+  return()
+endif()
+
+add_library(ortzipserv SHARED
+  ort/api.cpp
+  ort/blob_input.cpp
+  ort/cpu_ops.cpp
+  ort/cpu_runner.cpp
+  ort/custom_op.cpp
+  ort/register.cpp
+  ort/schema.cpp
+  ort/settings.cpp
+)
+target_include_directories(ortzipserv SYSTEM PRIVATE "${ORT_INCLUDE_DIR}")
+target_link_libraries(ortzipserv PRIVATE ortzip_cpu)
+target_precompile_headers(ortzipserv PRIVATE ort/api.h)
+set_target_properties(ortzipserv PROPERTIES
+  LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}"
+  RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}"
+)
+if(WIN32)
+  set_target_properties(ortzipserv PROPERTIES PREFIX "")
+  target_link_options(ortzipserv PRIVATE -static)
+else()
+  # nodelete: ORT unloads the library with the session options, which a session may outlive.
+  set(exports "${CMAKE_CURRENT_SOURCE_DIR}/ort/exports.map")
+  target_link_options(ortzipserv PRIVATE "LINKER:--version-script=${exports}" "LINKER:-z,nodelete")
+  set_target_properties(ortzipserv PROPERTIES LINK_DEPENDS "${exports}")
+  if(NOT ORTZIP_SANITIZE)
+    target_link_options(ortzipserv PRIVATE -static-libstdc++ -static-libgcc "LINKER:--no-undefined,--gc-sections")
+  endif()
+endif()

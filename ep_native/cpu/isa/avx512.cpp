@@ -1,0 +1,94 @@
+// The vector layer for AVX-512 F and BW. portable.cpp defines what each operation means.
+#ifndef ORTZIP_EMULATED_INTRINSICS  // the tests supply them on a processor without AVX-512
+#include <immintrin.h>
+#endif
+
+#include "cpu/isa/lane_tables.h"
+#include "cpu/kernel/table.h"
+
+namespace ortzip::cpu {
+namespace {
+
+struct Avx512 {
+  using Bytes = __m512i;
+  using Floats = __m512;
+  using Mask = uint64_t;
+  static constexpr int kRows = 64;
+  static constexpr int kRegisters = 32;
+  static constexpr int kFusedTokens = 4;
+
+  static __m128i LoadGroup(const uint8_t* from) { return _mm_loadu_si128(reinterpret_cast<const __m128i*>(from)); }
+  static Bytes Load(const uint8_t* from) { return _mm512_loadu_si512(from); }
+  static Bytes Table(const uint8_t* from) { return _mm512_broadcast_i32x4(LoadGroup(from)); }
+  static Bytes LoadGroups(const uint8_t* const* groups, int at) {
+    Bytes all = _mm512_inserti32x4(Table(groups[0] + at), LoadGroup(groups[1] + at), 1);
+    all = _mm512_inserti32x4(all, LoadGroup(groups[2] + at), 2);
+    return _mm512_inserti32x4(all, LoadGroup(groups[3] + at), 3);
+  }
+  static Bytes Splat(int byte) { return _mm512_set1_epi8(static_cast<char>(byte)); }
+
+  template <int kBy>
+  static Bytes ShiftLeft(Bytes v) {
+    return _mm512_slli_epi16(v, kBy);
+  }
+  template <int kBy>
+  static Bytes ShiftRight(Bytes v) {
+    return _mm512_srli_epi16(v, kBy);
+  }
+
+  static Bytes Lookup(Bytes table, Bytes index) { return _mm512_shuffle_epi8(table, index); }
+  static Bytes LookupNibble(Bytes table, Bytes index) { return Lookup(table, index); }
+
+  static Mask Equal(Bytes a, Bytes b) { return _mm512_cmpeq_epi8_mask(a, b); }
+  static Bytes Select(Mask mask, Bytes yes, Bytes no) { return _mm512_mask_blend_epi8(mask, no, yes); }
+  static Bytes SelectGreater(Bytes a, Bytes b, Bytes yes, Bytes no) {
+    return Select(_mm512_cmpgt_epi8_mask(a, b), yes, no);
+  }
+  static Bytes Increment(Mask mask, Bytes v) { return _mm512_mask_add_epi8(v, mask, v, Splat(1)); }
+
+  static Bytes CountZeroBits(Bytes v) {
+    const Bytes table = Table(kZeroBitsOfNibble);
+    return _mm512_add_epi8(Lookup(table, v & Splat(15)), Lookup(table, ShiftRight<4>(v) & Splat(15)));
+  }
+  static Bytes SumOfEarlierLanes(Bytes v) {
+    Bytes sums = _mm512_mullo_epi32(v, Splat(1));
+    sums = _mm512_add_epi8(sums, Lookup(sums, Table(kCarryAcross8)));
+    return _mm512_add_epi8(_mm512_sub_epi8(sums, v), Lookup(sums, Table(kCarryAcross16)));
+  }
+  static void SwapTopBits(Bytes& a, Bytes& b) {
+    constexpr int kFirstChoosesSecondElseThird = 0xCA;
+    const Bytes old_a = a;
+    a = _mm512_ternarylogic_epi32(Splat(0x80), b, a, kFirstChoosesSecondElseThird);
+    b = _mm512_ternarylogic_epi32(Splat(0x80), old_a, b, kFirstChoosesSecondElseThird);
+  }
+
+  // In each group: the even rows of the first eight, their odd rows, then the same for the last eight.
+  static void Widen(Bytes low, Bytes high, Floats (&weights)[4]) {
+    const Bytes pairs[2] = {_mm512_unpacklo_epi8(low, high), _mm512_unpackhi_epi8(low, high)};
+    for (int i = 0; i < 2; i++) {
+      weights[2 * i] = _mm512_castsi512_ps(_mm512_slli_epi32(pairs[i], 16));
+      weights[2 * i + 1] = _mm512_castsi512_ps(pairs[i] & _mm512_set1_epi32(~0xFFFF));
+    }
+  }
+  static void StoreInRowOrder(const Floats (&sums)[4], float* to) {
+    for (int i = 0; i < 4; i++) {
+      const Floats even = sums[i / 2 * 2], odd = sums[i / 2 * 2 + 1];
+      const Floats rows = i % 2 == 0 ? _mm512_unpacklo_ps(even, odd) : _mm512_unpackhi_ps(even, odd);
+      _mm_store_ps(to + 4 * i, _mm512_castps512_ps128(rows));
+      _mm_store_ps(to + 4 * i + 16, _mm512_extractf32x4_ps(rows, 1));
+      _mm_store_ps(to + 4 * i + 32, _mm512_extractf32x4_ps(rows, 2));
+      _mm_store_ps(to + 4 * i + 48, _mm512_extractf32x4_ps(rows, 3));
+    }
+  }
+
+  static Floats LoadFloats(const float* from) { return _mm512_load_ps(from); }
+  static void StoreFloats(Floats v, float* to) { _mm512_store_ps(to, v); }
+  static Floats Broadcast(const float* from) { return _mm512_set1_ps(*from); }
+  static Floats MultiplyAdd(Floats a, Floats b, Floats c) { return _mm512_fmadd_ps(a, b, c); }
+};
+
+}  // namespace
+
+constinit const Kernels kAvx512Kernels = kernel::MakeTable<Avx512>("avx512");
+
+}  // namespace ortzip::cpu

@@ -1,0 +1,101 @@
+// The vector layer in plain C++, for processors with none of the others. It also defines what each operation means.
+// A group is 16 byte lanes; wider layers repeat each operation for each group.
+#include <bit>
+#include <cstring>
+
+#include "cpu/kernel/table.h"
+
+namespace ortzip::cpu {
+namespace {
+
+// a * b + c with one rounding. The C library's emulation is slow, and on some platforms not exact. The product is exact
+// in a double, and rounding the sum to odd keeps its second rounding, to float, from differing from a single one.
+float FusedMultiplyAdd(float a, float b, float c) {
+  const double product = double{a} * b, sum = product + c;
+  const double from_c = sum - product, error = (product - (sum - from_c)) + (c - from_c);
+  auto bits = std::bit_cast<uint64_t>(sum);
+  if ((error < 0 || error > 0) && bits % 2 == 0) bits = (error > 0) == (sum > 0) ? bits + 1 : bits - 1;
+  return static_cast<float>(std::bit_cast<double>(bits));
+}
+
+struct Portable {
+  using Bytes = uint8_t __attribute__((vector_size(16)));
+  using Floats = float __attribute__((vector_size(16)));
+  static constexpr int kRows = 16;        // byte lanes
+  static constexpr int kRegisters = 16;   // vector registers
+  static constexpr int kFusedTokens = 1;  // whose accumulators fit beside the decoder
+
+  template <class Lane>
+  static Bytes Each(const Lane& lane) {
+    Bytes result = {};
+    for (int i = 0; i < kRows; i++) result[i] = static_cast<uint8_t>(lane(i));
+    return result;
+  }
+
+  static Bytes Load(const uint8_t* from) {
+    return Each([&](int i) { return from[i]; });
+  }
+  // The same 16 bytes in each group.
+  static Bytes Table(const uint8_t* from) { return Load(from); }
+  static Bytes LoadGroups(const uint8_t* const* groups, int at) { return Load(groups[0] + at); }
+  static Bytes Splat(int byte) { return Bytes{} + static_cast<uint8_t>(byte); }
+
+  // Shifts may move bits between neighbouring lanes.
+  template <int kBy>
+  static Bytes ShiftLeft(Bytes v) {
+    return v << kBy;
+  }
+  template <int kBy>
+  static Bytes ShiftRight(Bytes v) {
+    return v >> kBy;
+  }
+
+  // By the index's low nibble. Any result will do for an index of 128 or more.
+  static Bytes LookupNibble(Bytes table, Bytes index) {
+    return Each([&](int i) { return table[index[i] & 15]; });
+  }
+  // Any result will do for an index of 16 or more.
+  static Bytes Lookup(Bytes table, Bytes index) { return LookupNibble(table, index); }
+
+  static Bytes Equal(Bytes a, Bytes b) { return Bytes(a == b); }
+  static Bytes Select(Bytes mask, Bytes yes, Bytes no) { return (mask & yes) | (~mask & no); }
+  // Any result will do where a or b is 128 or more.
+  static Bytes SelectGreater(Bytes a, Bytes b, Bytes yes, Bytes no) { return Select(Bytes(a > b), yes, no); }
+  static Bytes Increment(Bytes mask, Bytes v) { return v - mask; }
+
+  static Bytes CountZeroBits(Bytes v) {
+    return Each([&](int i) { return 8 - std::popcount(uint8_t{v[i]}); });
+  }
+  // Within a group, whose total is at most 128.
+  static Bytes SumOfEarlierLanes(Bytes v) {
+    int sum = 0;
+    return Each([&](int i) { return (sum += v[i]) - v[i]; });
+  }
+  static void SwapTopBits(Bytes& a, Bytes& b) {
+    const Bytes differing = (a ^ b) & 0x80;
+    a ^= differing;
+    b ^= differing;
+  }
+
+  // BF16 values from their two bytes, in any order of rows that StoreInRowOrder undoes.
+  static void Widen(Bytes low, Bytes high, Floats (&weights)[4]) {
+    for (int i = 0; i < kRows; i++) {
+      weights[i / 4][i % 4] = std::bit_cast<float>(uint32_t{high[i]} << 24 | uint32_t{low[i]} << 16);
+    }
+  }
+  static void StoreInRowOrder(const Floats (&sums)[4], float* to) { std::memcpy(to, sums, sizeof sums); }
+
+  static Floats LoadFloats(const float* from) { return Floats{from[0], from[1], from[2], from[3]}; }
+  static void StoreFloats(Floats v, float* to) { std::memcpy(to, &v, sizeof v); }
+  static Floats Broadcast(const float* from) { return Floats{*from, *from, *from, *from}; }
+  __attribute__((noinline)) static Floats MultiplyAdd(Floats a, Floats b, Floats c) {
+    for (int i = 0; i < 4; i++) c[i] = FusedMultiplyAdd(a[i], b[i], c[i]);
+    return c;
+  }
+};
+
+}  // namespace
+
+constinit const Kernels kPortableKernels = kernel::MakeTable<Portable>("portable");
+
+}  // namespace ortzip::cpu

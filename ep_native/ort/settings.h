@@ -1,0 +1,25 @@
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "ort/api.h"
+
+namespace ortzip::ort {
+
+enum class PathSetting { kAuto, kFused, kDecoupled };
+
+// The session config entries of docs/operators.md.
+struct Settings {
+  PathSetting path = PathSetting::kAuto;
+  std::string cpu_isa = "auto";
+
+  // `find` gives an entry's value, or an empty string. Throws std::invalid_argument for a value that is not known.
+  static Settings Read(const std::function<std::string(const char* key)>& find);
+  static Settings Read(Ort::ConstKernelInfo info);
+};
+
+// A session config entry's value. Empty if it is not set, and before ORT 1.24, which shows a kernel none.
+std::string FindConfigEntry(Ort::ConstKernelInfo info, const char* key);
+
+}  // namespace ortzip::ort

@@ -1,0 +1,44 @@
+using System.Runtime.InteropServices;
+
+namespace OrtZipServ;
+
+/// <summary>The native library that holds the <c>ZipMatMul</c> and <c>ZipGather</c> kernels.</summary>
+public static class ZipServLibrary
+{
+    /// <summary>Finds the native library for this platform among the app's files.</summary>
+    /// <returns>Its full path, as <c>SessionOptions.RegisterCustomOpLibrary</c> takes it.</returns>
+    /// <exception cref="DllNotFoundException">The app has no library for this platform.</exception>
+    public static string FindPath()
+    {
+        string architecture = RuntimeInformation.ProcessArchitecture.ToString().ToLowerInvariant();
+        string platform = OperatingSystem.IsWindows() ? "win" : OperatingSystem.IsLinux() ? "linux" : "other";
+        string name = OperatingSystem.IsWindows() ? "ortzipserv.dll" : "libortzipserv.so";
+        string underRuntimes = Path.Combine("runtimes", $"{platform}-{architecture}", "native", name);
+
+        return SearchFolders()
+            .SelectMany(folder => new[] { Path.Combine(folder, underRuntimes), Path.Combine(folder, name) })
+            .FirstOrDefault(File.Exists)
+            ?? throw new DllNotFoundException(
+                $"{name} for {RuntimeInformation.RuntimeIdentifier} is not in {AppContext.BaseDirectory}. " +
+                "OrtZipServ ships it for linux-x64, linux-arm64 and win-x64: deploy the app's runtimes folder with it.");
+    }
+
+    private static IEnumerable<string> SearchFolders()
+    {
+        yield return AppContext.BaseDirectory;
+
+        // Where the host found packages' native files, or extracted those of a single-file app.
+        string native = AppContext.GetData("NATIVE_DLL_SEARCH_DIRECTORIES") as string ?? "";
+        foreach (string folder in native.Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries))
+        {
+            yield return folder;
+        }
+
+        // A plug-in's own folder, or the package itself, whose assembly is in lib/<framework>.
+        if (Path.GetDirectoryName(typeof(ZipServLibrary).Assembly.Location) is { Length: > 0 } own)
+        {
+            yield return own;
+            yield return Path.GetFullPath(Path.Combine(own, "..", ".."));
+        }
+    }
+}
