@@ -1,0 +1,83 @@
+using System.Runtime.CompilerServices;
+
+namespace OrtZipServ.Generation;
+
+/// <summary>Chooses one sequence's tokens: temperature, then top-k, then top-p, as Transformers does.</summary>
+internal sealed class Sampler(GenerationOptions options)
+{
+    // A token this far below the best, in scaled logits, is under 1e-13 as likely. Leaving such tokens out keeps the
+    // sort short.
+    private const double Negligible = -30;
+
+    private readonly Random _random = options.Seed is { } seed ? new Random(seed) : new Random();
+    private readonly List<(double Weight, int Token)> candidates = [];
+
+    /// <exception cref="InvalidDataException">No logit is a number.</exception>
+    public int Next(ReadOnlySpan<float> logits)
+    {
+        int best = IndexOfLargest(logits);
+        if (best < 0)
+        {
+            throw new InvalidDataException("The model's logits are all NaN. Check the export, or try an FP32 one.");
+        }
+
+        if (options.Temperature == 0 || float.IsInfinity(logits[best]))
+        {
+            return best;
+        }
+
+        Weigh(logits, logits[best]);
+        int count = options.TopK > 0 ? Math.Min(options.TopK, candidates.Count) : candidates.Count;
+        if (count < candidates.Count || options.TopP < 1)
+        {
+            candidates.Sort(static (a, b) => a.Weight == b.Weight ? a.Token - b.Token : b.Weight.CompareTo(a.Weight));
+        }
+
+        count = IndexAt(options.TopP * Mass(count), count) + 1;
+        return candidates[IndexAt(_random.NextDouble() * Mass(count), count)].Token;
+    }
+
+    // This runs between two steps from the first token on, too early for tiered compilation to have optimised it.
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static int IndexOfLargest(ReadOnlySpan<float> logits)
+    {
+        int best = -1;
+        float largest = float.NegativeInfinity;
+        for (int token = 0; token < logits.Length; token++)
+        {
+            if (logits[token] > largest)
+            {
+                (best, largest) = (token, logits[token]);
+            }
+        }
+
+        return best;
+    }
+
+    private void Weigh(ReadOnlySpan<float> logits, float largest)
+    {
+        candidates.Clear();
+        for (int token = 0; token < logits.Length; token++)
+        {
+            double scaled = (logits[token] - largest) / options.Temperature;
+            if (scaled > Negligible)
+            {
+                candidates.Add((Math.Exp(scaled), token));
+            }
+        }
+    }
+
+    private double Mass(int count) => candidates.Take(count).Sum(candidate => candidate.Weight);
+
+    /// <summary>The candidate at which the running sum of weights reaches <paramref name="mass"/>.</summary>
+    private int IndexAt(double mass, int count)
+    {
+        int index = 0;
+        while (index < count - 1 && (mass -= candidates[index].Weight) > 0)
+        {
+            index++;
+        }
+
+        return index;
+    }
+}
