@@ -1,6 +1,9 @@
 using System.CommandLine;
+using OrtZipServ.Cli.Commands;
 using OrtZipServ.Cli.Frame;
 
 var root = new RootCommand("Lossless weight compression for LLMs in ONNX Runtime.");
+
+root.Add(new GenerateCommand());
 
 return Launcher.Run(root, args);

@@ -1,0 +1,144 @@
+using Google.Protobuf;
+using Microsoft.ML.OnnxRuntime;
+using OrtZipServ.Cli.Synthetic;
+using OrtZipServ.Rewrite.Onnx;
+
+namespace OrtZipServ.Generation.Tests;
+
+/// <summary>One small model in each of the forms that exporters give a KV cache, and a cache-free reference.</summary>
+internal sealed class TinyLlama : IDisposable
+{
+    public const int Window = 8;
+
+    private static readonly LlamaShape Shape = new("tiny", 2, 128, 128, 4, 2, 32, 300);
+
+    private readonly TemporaryFolder _folder = new();
+    private readonly ModelProto _model;
+    private readonly InferenceSession _reference;
+
+    /// <param name="form">How the cache is passed.</param>
+    /// <param name="settings">Members to add to the <c>model</c> object of the configuration.</param>
+    public TinyLlama(string form = "shared", string settings = "")
+    {
+        SyntheticLlama.Write(Shape, _folder.Root, ElementType.Float, _ => { });
+        _model = ModelProto.Parser.ParseFrom(File.ReadAllBytes(_folder["model.onnx"]));
+        if (form == "sliding")
+        {
+            Attention(_model.Graph).First().Attribute.Add(SyntheticGraph.Attribute("local_window_size", Window));
+        }
+
+        ModelProto reference = _model.Clone();
+        RemoveCache(reference.Graph);
+        File.WriteAllBytes(_folder["reference.onnx"], reference.ToByteArray());
+        _reference = new InferenceSession(_folder["reference.onnx"]);
+
+        Reshape(form);
+        File.WriteAllBytes(_folder["model.onnx"], _model.ToByteArray());
+        File.WriteAllText(_folder["genai_config.json"], $$"""
+            {
+              "model": { {{settings}}
+                "vocab_size": 300,
+                "decoder": { "filename": "model.onnx", "head_size": 32, "sliding_window": { "window_size": {{Window}} } }
+              },
+              "search": { "past_present_share_buffer": {{(form is "shared" or "sliding" ? "true" : "false")}} }
+            }
+            """);
+    }
+
+    public static int[] Prompt(int length) => [.. Enumerable.Range(length, length).Select(i => i * 37 % Shape.Vocabulary)];
+
+    public LanguageModel Load() => new(ModelFiles.Locate(_folder.Root), new SessionSettings { Threads = 1 });
+
+    /// <summary>Greedy tokens from running the whole sequence again at each step, without the code under test.</summary>
+    public int[] Continue(int[] prompt, int count)
+    {
+        List<long> ids = [.. prompt.Select(id => (long)id)];
+        using var options = new RunOptions();
+        while (ids.Count < prompt.Length + count)
+        {
+            using var tokens = OrtValue.CreateTensorValueFromMemory(ids.ToArray(), [1, ids.Count]);
+            using var mask = OrtValue.CreateTensorValueFromMemory(ids.Select(_ => 1L).ToArray(), [1, ids.Count]);
+            using var outputs = _reference.Run(options, ["input_ids", "attention_mask"], [tokens, mask], ["logits"]);
+            float[] logits = outputs[0].GetTensorDataAsSpan<float>()[^Shape.Vocabulary..].ToArray();
+            ids.Add(Array.IndexOf(logits, logits.Max()));
+        }
+
+        return [.. ids.Skip(prompt.Length).Select(id => (int)id)];
+    }
+
+    public void Dispose()
+    {
+        _reference.Dispose();
+        _folder.Dispose();
+    }
+
+    private static IEnumerable<NodeProto> Attention(GraphProto graph) =>
+        graph.Node.Where(node => node.OpType == "GroupQueryAttention");
+
+    private static void IgnorePast(GraphProto graph) =>
+        Attention(graph).ToList().ForEach(node => node.Input[3] = node.Input[4] = "");
+
+    private static void RemoveCache(GraphProto graph)
+    {
+        IgnorePast(graph);
+        graph.Input.Where(input => Axes(input).Count == 4).ToList().ForEach(input => graph.Input.Remove(input));
+        graph.Output.Where(output => Axes(output).Count == 4).ToList().ForEach(output => graph.Output.Remove(output));
+    }
+
+    private static Google.Protobuf.Collections.RepeatedField<DimensionProto> Axes(ValueInfoProto value) =>
+        value.Type.TensorType.Shape.Dim;
+
+    private static AttributeProto Branch(string name, GraphProto graph, bool readsPast)
+    {
+        GraphProto body = new GraphProto { Name = name, Node = { graph.Node }, Output = { graph.Output } }.Clone();
+        if (!readsPast)
+        {
+            IgnorePast(body);
+        }
+
+        return new AttributeProto { Name = name, Type = AttributeType.Graph, G = body };
+    }
+
+    private void Reshape(string form)
+    {
+        GraphProto graph = _model.Graph;
+        switch (form)
+        {
+            case "shared":
+                graph.Input.Skip(2).ToList().ForEach(past => Axes(past)[3].DimParam = "kv_cache_dim");
+                break;
+            case "sliding":
+                Attention(graph).First().Attribute.Add(SyntheticGraph.Attribute("sliding_window_cache", 1));
+                graph.Input.Skip(2).Take(2).ToList().ForEach(past => Axes(past)[2].DimParam = "past_sliding_length");
+                break;
+            case "merged":
+                var choice = new NodeProto
+                {
+                    OpType = "If",
+                    Input = { "use_cache_branch" },
+                    Output = { graph.Output.Select(output => output.Name) },
+                    Attribute = { Branch("then_branch", graph, true), Branch("else_branch", graph, false) },
+                };
+                graph.Node.Clear();
+                graph.Node.Add(choice);
+                AddFlag("use_cache_branch");
+                break;
+            case "none":
+                RemoveCache(graph);
+                break;
+            case "fixed":
+                RemoveCache(graph);
+                graph.Input.ToList().ForEach(input => (Axes(input)[0].DimValue, Axes(input)[1].DimValue) = (1, 64));
+                break;
+            case "foreign":
+                AddFlag("pixel_mask");
+                break;
+        }
+    }
+
+    private void AddFlag(string name) => _model.Graph.Input.Add(new ValueInfoProto
+    {
+        Name = name,
+        Type = new() { TensorType = new() { ElemType = ElementType.Bool, Shape = new() { Dim = { new DimensionProto() } } } },
+    });
+}
