@@ -1,6 +1,8 @@
 add_library(ortzip_format STATIC
   format/blob.cpp
   format/checksum.cpp
+  format/encoder.cpp
+  format/source.cpp
 )
 target_include_directories(ortzip_format PUBLIC .)
 
@@ -30,12 +32,20 @@ add_library(ortzipserv SHARED
   ort/cpu_ops.cpp
   ort/cpu_runner.cpp
   ort/custom_op.cpp
+  ort/provider/factory.cpp
+  ort/provider/gemm.cpp
+  ort/provider/linear_kernel.cpp
+  ort/provider/provider.cpp
+  ort/provider/weight.cpp
   ort/register.cpp
   ort/schema.cpp
   ort/settings.cpp
 )
 target_include_directories(ortzipserv SYSTEM PRIVATE "${ORT_INCLUDE_DIR}")
 target_link_libraries(ortzipserv PRIVATE ortzip_cpu)
+file(STRINGS "${PROJECT_SOURCE_DIR}/Directory.Build.props" version REGEX "<Version>")
+string(REGEX REPLACE ".*<Version>(.*)</Version>.*" "\\1" version "${version}")
+target_compile_definitions(ortzipserv PRIVATE ORTZIP_VERSION="${version}")
 target_precompile_headers(ortzipserv PRIVATE ort/api.h)
 set_target_properties(ortzipserv PROPERTIES
   LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}"

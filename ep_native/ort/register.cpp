@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "ort/cpu_ops.h"
+#include "ort/provider/provider.h"
 
 namespace ortzip::ort {
 
@@ -13,6 +14,7 @@ OrtCustomOpDomain* Domain() {
 
     Operators() {
       AddCpuOps(ops);
+      provider::AddOps(ops);
       for (const CustomOp& op : ops) domain.Add(&op);
     }
   };

@@ -1,0 +1,51 @@
+using Microsoft.ML.OnnxRuntime;
+using OrtZipServ.Format;
+using OrtZipServ.Rewrite.Onnx;
+
+namespace OrtZipServ.Provider.Tests;
+
+public sealed class CompressedModelTests
+{
+    private static readonly MatrixLayout Layout = new(100, 70, SourceType.Float32, Orientation.DepthByRows);
+    private static readonly byte[] Source = Weights.ToSource(Weights.WithOutliers(100, 70), Layout);
+
+    private readonly byte[] _blob = BlobEncoder.Encode(Source, Layout);
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void ItRunsOnTheProvider_BitForBitAsTheUnmodifiedModelDoes(bool alsoCustomOps)
+    {
+        using var unmodified = TestSession.WithProvider(
+            TestModel.MatMul(TestModel.Tensor("w", Layout.Type, [70, 100], Source)));
+        using var compressed = TestSession.WithProvider(MatMul(), alsoCustomOps ? options => options.RegisterZipServ() : null);
+
+        Assert.Equal(unmodified.Run([5, 70]).Values, compressed.Run([5, 70]).Values);
+        Assert.Equal(["ZipMatMul"], compressed.ClaimedOperators());
+    }
+
+    [Fact]
+    public void ZipGather_RunsOnTheProvider()
+    {
+        ZipGraph model = new ZipGraph().Input("x", ElementType.Float).Gather(_blob, ElementType.Float);
+        model.Graph.Node.Insert(0, TestModel.Node("Cast", ["x"], "indices", ZipGraph.Int("to", (long)ElementType.Int64)));
+        using var session = TestSession.WithProvider(model);
+
+        ushort[][] table = [.. Weights.WithOutliers(100, 70).Chunk(70)];
+        Assert.Equal(
+            TestModel.Integers(4, seed: 99).SelectMany(index => table[((int)index + 100) % 100]).Select(Weights.ToSingle),
+            session.Run([4]).Values);
+        Assert.Equal(["ZipGather"], session.ClaimedOperators());
+    }
+
+    [Fact]
+    public void ADamagedBlob_FailsSessionCreation()
+    {
+        _blob[1000] ^= 1;
+        string message = Assert.Throws<OnnxRuntimeException>(() => TestSession.WithProvider(MatMul())).Message;
+        Assert.Contains("y_node", message);
+        Assert.Contains("damaged", message);
+    }
+
+    private ZipGraph MatMul() => new ZipGraph().Input("x", ElementType.Float).MatMul(_blob, ElementType.Float);
+}
