@@ -4,6 +4,10 @@ using OrtZipServ.Cli.Frame;
 
 var root = new RootCommand("Lossless weight compression for LLMs in ONNX Runtime.");
 
+root.Add(new CompressCommand());
+root.Add(new VerifyCommand());
+root.Add(new RestoreCommand());
+root.Add(new SetRuntimeCommand());
 root.Add(new GenerateCommand());
 
 return Launcher.Run(root, args);

@@ -48,6 +48,9 @@ internal static class Terminal
         _ => $"{bytes / 1e9:F2} GB",
     };
 
+    /// <summary>A number and its noun, such as "1 tensor" or "2 tensors".</summary>
+    public static string Count(int count, string noun) => count == 1 ? $"1 {noun}" : $"{count:N0} {noun}s";
+
     private static bool IsPrintable(char c) =>
         char.GetUnicodeCategory(c) is not (UnicodeCategory.Control or UnicodeCategory.Format);
 

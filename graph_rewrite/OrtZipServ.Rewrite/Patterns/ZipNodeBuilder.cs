@@ -1,0 +1,63 @@
+using OrtZipServ.Rewrite.Graphs;
+using OrtZipServ.Rewrite.Onnx;
+
+namespace OrtZipServ.Rewrite.Patterns;
+
+/// <summary>Writes the nodes that replace one consumer of a weight, as docs/operators.md defines them.</summary>
+internal sealed class ZipNodeBuilder(GraphEditor editor, Consumer consumer, string blobName, int windowBase)
+{
+    public const string Domain = "ai.ortzipserv";
+    public const int DomainVersion = 1;
+
+    private NodeProto? _zipNode;
+    private TensorShapeProto? _shape;
+
+    public NodeSequence Nodes { get; } = new(editor.Names, consumer.Use.Node.Output[0]);
+
+    /// <summary>The name of the blob that <paramref name="node"/> reads, or null when it is not one of ours.</summary>
+    public static string? BlobOf(NodeProto node) =>
+        node.Domain == Domain ? node.OptionalInput(node.OpType == "ZipGather" ? 0 : 1) : null;
+
+    public string ZipMatMul(string input, string? bias, int? rank = null)
+    {
+        if (rank is not null)
+        {
+            _shape = new TensorShapeProto { Dim = { Enumerable.Range(0, rank.Value).Select(_ => new DimensionProto()) } };
+            _shape.Dim[^1].DimValue = consumer.Layout.Rows;
+        }
+
+        return Add("ZipMatMul", bias is null ? [input, blobName] : [input, blobName, bias]);
+    }
+
+    public string ZipGather(string indices) =>
+        Add("ZipGather", [blobName, indices], AttributeProto.Of("to", (long)consumer.Weight.Type));
+
+    public void Remove(GraphValue value) => editor.Remove(value);
+
+    /// <summary>Puts the nodes made so far where <paramref name="node"/> is. The last one takes over its output.</summary>
+    public void TakePlaceOf(NodeProto node)
+    {
+        Nodes.Last.Output[0] = node.Output[0];
+        editor.Replace(node, Nodes.ToArray());
+        editor.Describe(consumer.Use.Graph, _zipNode!.Output[0], consumer.Weight.Type, _shape);
+    }
+
+    private string Add(string opType, string[] inputs, params AttributeProto[] extra)
+    {
+        string output = Nodes.Add(
+            opType,
+            inputs,
+            [
+                AttributeProto.Of("rows", consumer.Layout.Rows),
+                AttributeProto.Of("depth", consumer.Layout.Depth),
+                AttributeProto.Of("base", windowBase),
+                .. extra,
+            ]);
+        _zipNode = Nodes.Last;
+        _zipNode.Domain = Domain;
+
+        // Errors and profiles name the node, so it keeps the name that the user knows.
+        _zipNode.Name = consumer.Use.Node.Name.Length > 0 ? consumer.Use.Node.Name : output;
+        return output;
+    }
+}

@@ -1,0 +1,58 @@
+using OrtZipServ.Rewrite.Graphs;
+using OrtZipServ.Rewrite.Onnx;
+using OrtZipServ.Rewrite.Patterns;
+
+namespace OrtZipServ.Rewrite.Selection;
+
+/// <summary>Follows a constant matrix through the view patterns to everything that reads it.</summary>
+internal sealed class WeightTrace
+{
+    private static readonly IViewPattern[] ViewPatterns = [new TransposePattern(), new CastPattern(), new IdentityPattern()];
+    private static readonly IConsumerPattern[] ConsumerPatterns = [new MatMulPattern(), new GemmPattern(), new GatherPattern()];
+
+    public WeightTrace(GraphValue weight, TensorProto tensor, GraphIndex index)
+    {
+        Views.Add(new WeightView(weight, tensor, tensor.DataType, IsTransposed: false));
+        for (int next = 0; next < Views.Count; next++)
+        {
+            WeightView view = Views[next];
+            Obstacle ??= view.Value.IsOutput ? "is an output of the graph" : null;
+            foreach (ValueUse use in view.Value.Uses)
+            {
+                Follow(view, use, index);
+            }
+        }
+
+        Obstacle ??= Consumers.Count == 0 ? "is not used" : null;
+    }
+
+    /// <summary>The weight itself, then the values that only pass it on.</summary>
+    public List<WeightView> Views { get; } = [];
+
+    public List<Consumer> Consumers { get; } = [];
+
+    /// <summary>Why the tensor has to stay in the model, in which case a blob would only add to it; or null.</summary>
+    public string? Obstacle { get; private set; }
+
+    private void Follow(WeightView view, ValueUse use, GraphIndex index)
+    {
+        if (use.Node.Input.Count == 1 && index.OutputOf(use) is { } output
+            && ViewPatterns.Select(pattern => pattern.Follow(view, use.Node)).FirstOrDefault(v => v is not null) is { } passed)
+        {
+            Views.Add(passed with { Value = output });
+        }
+        else if (ConsumerPatterns.Select(pattern => pattern.Match(view, use, index)).FirstOrDefault(c => c is not null) is { } consumer)
+        {
+            Consumers.Add(consumer);
+        }
+        else
+        {
+            Obstacle ??= use.Node.OpType switch
+            {
+                "MatMul" or "Gemm" when use.Node.IsStandard => $"is not the second operand of its {use.Node.OpType}",
+                "Gather" when use.Node.IsStandard => "is gathered along its second axis",
+                _ => $"is used by {use.Node.OpType}, which cannot read a blob",
+            };
+        }
+    }
+}
