@@ -1,13 +1,6 @@
 # `dotnet build` runs this for the library (see src/OrtZipServ/Native.targets); scripts/test, for the native tests.
 cmake_minimum_required(VERSION 3.25)
 
-# clang builds the quicker kernels, and the CUDA ones. Name another compiler in CXX.
-if(NOT DEFINED CMAKE_CXX_COMPILER AND NOT DEFINED CMAKE_TOOLCHAIN_FILE AND NOT DEFINED ENV{CXX})
-  find_program(ORTZIP_DEFAULT_COMPILER NAMES clang++-22 clang++)
-  if(ORTZIP_DEFAULT_COMPILER)
-    set(CMAKE_CXX_COMPILER "${ORTZIP_DEFAULT_COMPILER}")
-  endif()
-endif()
 set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type")
 
 project(OrtZipServ LANGUAGES CXX)

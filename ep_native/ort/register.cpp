@@ -28,5 +28,12 @@ OrtCustomOpDomain* Domain() {
 ORTZIP_EXPORT OrtStatus* ORT_API_CALL RegisterCustomOps(OrtSessionOptions* options, const OrtApiBase* base) noexcept {
   using namespace ortzip::ort;
   if (OrtStatus* too_old = InitApi(*base)) return too_old;
-  return Guarded([options] { Ort::UnownedSessionOptions(options).Add(Domain()); });
+  return Guarded([options] {
+    // ORT refuses a session whose options hold a domain twice, so a second registration must do nothing.
+    constexpr const char* kRegistered = "ortzipserv.registered";
+    Ort::UnownedSessionOptions session(options);
+    if (session.HasConfigEntry(kRegistered)) return;
+    session.Add(Domain());
+    session.AddConfigEntry(kRegistered, "1");
+  });
 }

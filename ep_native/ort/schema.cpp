@@ -1,6 +1,5 @@
 #include "ort/schema.h"
 
-#include <algorithm>
 #include <stdexcept>
 #include <string>
 
@@ -23,6 +22,13 @@ int64_t ReadAttribute(Ort::ConstKernelInfo info, const char* name) {
   return value;
 }
 
+ONNXTensorElementDataType ToActivationType(int64_t to) {
+  for (const ONNXTensorElementDataType type : kActivationTypes) {
+    if (type == to) return type;
+  }
+  throw std::invalid_argument("the attribute 'to' is " + std::to_string(to) + ", not 1, 10 or 16." + kCure);
+}
+
 // The graph decides the output's type. Writing another into it could overrun it.
 void* AllocateOutput(Ort::KernelContext context, const std::vector<int64_t>& shape, ONNXTensorElementDataType type) {
   Ort::UnownedValue y = context.GetOutput(0, shape);
@@ -32,38 +38,79 @@ void* AllocateOutput(Ort::KernelContext context, const std::vector<int64_t>& sha
   return y.GetTensorMutableRawData();
 }
 
-// Whether an output's shape may be derived from this one. The hook shows an unknown rank as a scalar, and would write
-// an unnamed dimension back as the size -1. In both cases the graph's own value_info stands.
-bool IsKnown(const Ort::ShapeInferContext::Shape& shape) {
-  return !shape.empty() &&
-         std::ranges::all_of(shape, [](const auto& size) { return !size.IsInt() || size.AsInt() >= 0; });
-}
+// An input's type and shape in the shape hook, edited into the output's. ORT's C++ wrapper cannot write a named size.
+class InferredShape {
+ public:
+  InferredShape(OrtShapeInferContext* hook, size_t input) : hook_(hook) {
+    OrtTensorTypeAndShapeInfo* raw = nullptr;  // the hook keeps it
+    Ort::ThrowOnError(Ort::GetApi().ShapeInferContext_GetInputTypeShape(hook, input, &raw));
+    if (raw == nullptr) return;
+    const Ort::ConstTensorTypeAndShapeInfo info(raw);
+    type = info.GetElementType();
+    sizes_ = info.GetShape();
+    names_ = info.GetSymbolicDimensions();
+  }
 
+  // The hook shows an unknown rank as a scalar.
+  bool HasRank() const { return !sizes_.empty(); }
+
+  int64_t Attribute(const char* name) const {
+    const OrtOpAttr* attribute = nullptr;
+    Ort::ThrowOnError(Ort::GetApi().ShapeInferContext_GetAttribute(hook_, name, &attribute));
+    int64_t value = 0;
+    size_t size = 0;
+    Ort::ThrowOnError(Ort::GetApi().ReadOpAttr(attribute, ORT_OP_ATTR_INT, &value, sizeof value, &size));
+    return value;
+  }
+
+  void DropLast() {
+    sizes_.pop_back();
+    names_.pop_back();
+  }
+
+  // Appends a size and sets the output's shape, unless a size has neither value nor name: ORT would write that one back
+  // as the value -1. The graph's own value_info then stands.
+  void Finish(int64_t last) {
+    sizes_.push_back(last);
+    names_.push_back("");
+    for (size_t i = 0; i < sizes_.size(); i++) {
+      if (sizes_[i] < 0 && *names_[i] == '\0') return;
+    }
+    const OrtApi& api = Ort::GetApi();
+    OrtTensorTypeAndShapeInfo* raw = nullptr;
+    Ort::ThrowOnError(api.CreateTensorTypeAndShapeInfo(&raw));
+    const Ort::TensorTypeAndShapeInfo info(raw);
+    Ort::ThrowOnError(api.SetTensorElementType(raw, type));
+    Ort::ThrowOnError(api.SetDimensions(raw, sizes_.data(), sizes_.size()));
+    Ort::ThrowOnError(api.SetSymbolicDimensions(raw, names_.data(), names_.size()));
+    Ort::ThrowOnError(api.ShapeInferContext_SetOutputTypeShape(hook_, 0, raw));
+  }
+
+  ONNXTensorElementDataType type = ONNX_TENSOR_ELEMENT_DATA_TYPE_UNDEFINED;
+
+ private:
+  OrtShapeInferContext* hook_;
+  std::vector<int64_t> sizes_;
+  std::vector<const char*> names_;
+};
+
+// ORT drops an error from a hook without releasing it, so the hooks return none. The kernel reports the same faults.
 OrtStatus* ORT_API_CALL InferMatMulShape(const OrtCustomOp*, OrtShapeInferContext* hook) noexcept {
-  // ORT drops an error from the hook without releasing it. The kernel reports the same faults later.
   const Ort::Status dropped(Guarded([hook] {
-    Ort::ShapeInferContext context(&Ort::GetApi(), hook);
-    Ort::ShapeInferContext::Shape shape = context.GetInputShape(0);
-    if (shape.empty()) return;
-    shape.back() = context.GetAttrInt("rows");
-    OrtTensorTypeAndShapeInfo* x = nullptr;  // the context keeps it
-    Ort::ThrowOnError(Ort::GetApi().ShapeInferContext_GetInputTypeShape(hook, 0, &x));
-    const ONNXTensorElementDataType type = Ort::ConstTensorTypeAndShapeInfo(x).GetElementType();
-    if (IsKnown(shape)) Ort::ThrowOnError(context.SetOutputShape(0, shape, type));
+    InferredShape shape(hook, 0);
+    if (!shape.HasRank()) return;
+    shape.DropLast();
+    shape.Finish(shape.Attribute("rows"));
   }));
   return nullptr;
 }
 
 OrtStatus* ORT_API_CALL InferGatherShape(const OrtCustomOp*, OrtShapeInferContext* hook) noexcept {
   const Ort::Status dropped(Guarded([hook] {
-    Ort::ShapeInferContext context(&Ort::GetApi(), hook);
-    Ort::ShapeInferContext::Shape shape = context.GetInputShape(1);
-    if (!IsKnown(shape)) return;
-    shape.emplace_back(context.GetAttrInt("depth"));
-    const int64_t to = context.GetAttrInt("to");
-    for (const ONNXTensorElementDataType type : kActivationTypes) {
-      if (type == to) Ort::ThrowOnError(context.SetOutputShape(0, shape, type));
-    }
+    InferredShape shape(hook, 1);
+    if (!shape.HasRank()) return;
+    shape.type = ToActivationType(shape.Attribute("to"));
+    shape.Finish(shape.Attribute("depth"));
   }));
   return nullptr;
 }
@@ -91,13 +138,7 @@ void MatrixAttributes::Check(const format::Header& header) const {
                               ", but the blob has " + Describe({header.rows, header.depth, header.base}) + "." + kCure);
 }
 
-ONNXTensorElementDataType ReadOutputType(Ort::ConstKernelInfo info) {
-  const int64_t to = ReadAttribute(info, "to");
-  for (const ONNXTensorElementDataType type : kActivationTypes) {
-    if (type == to) return type;
-  }
-  throw std::invalid_argument("the attribute 'to' is " + std::to_string(to) + ", not 1, 10 or 16." + kCure);
-}
+ONNXTensorElementDataType ReadOutputType(Ort::ConstKernelInfo info) { return ToActivationType(ReadAttribute(info, "to")); }
 
 MatMulCall MatMulCall::Prepare(Ort::KernelContext context, Ort::ConstValue bias, int64_t rows, int64_t depth) {
   const Ort::ConstValue x = context.GetInput(0);

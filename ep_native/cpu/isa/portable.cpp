@@ -79,9 +79,9 @@ struct Portable {
 
   // BF16 values from their two bytes, in any order of rows that StoreInRowOrder undoes.
   static void Widen(Bytes low, Bytes high, Floats (&weights)[4]) {
-    for (int i = 0; i < kRows; i++) {
-      weights[i / 4][i % 4] = std::bit_cast<float>(uint32_t{high[i]} << 24 | uint32_t{low[i]} << 16);
-    }
+    uint32_t bits[kRows];
+    for (int i = 0; i < kRows; i++) bits[i] = uint32_t{high[i]} << 24 | uint32_t{low[i]} << 16;
+    std::memcpy(weights, bits, sizeof bits);
   }
   static void StoreInRowOrder(const Floats (&sums)[4], float* to) { std::memcpy(to, sums, sizeof sums); }
 

@@ -112,7 +112,6 @@ class Decoder {
   // Up to 128 fallbacks a group. A pool is never loaded from past the part's last fallback.
   ORTZIP_INLINE Bytes LookupAny(const uint8_t* const (&pools)[kGroups], Bytes index) const {
     Bytes found = V::LookupNibble(V::LoadGroups(pools, 0), index);
-#pragma GCC unroll 1
     for (int first = 16; first < 128 && first < fallback_ - pools[0]; first += 16) {
       const uint8_t* later[kGroups];
       Unroll<kGroups>([&](auto g)
