@@ -16,12 +16,10 @@ add_library(ortzip_cpu STATIC
 target_link_libraries(ortzip_cpu PUBLIC ortzip_format)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$")
   target_sources(ortzip_cpu PRIVATE cpu/isa/avx2.cpp cpu/isa/avx512.cpp)
-  # Vectorising the decoder's scalar bit counts would take slots from its busy vector pipes.
-  set(x86_options -mfma -mpopcnt -fno-tree-slp-vectorize)
-  set_source_files_properties(cpu/isa/avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2;${x86_options}")
+  set_source_files_properties(cpu/isa/avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2;-mfma")
   # GCC 12 takes the deliberately undefined vectors in its own AVX-512 header for mistakes.
   set_source_files_properties(cpu/isa/avx512.cpp PROPERTIES COMPILE_OPTIONS
-    "-mavx512f;-mavx512bw;${x86_options};$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized$<SEMICOLON>-Wno-maybe-uninitialized>")
+    "-mavx512f;-mavx512bw;-mfma;$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized$<SEMICOLON>-Wno-maybe-uninitialized>")
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64|ARM64)$")
   target_sources(ortzip_cpu PRIVATE cpu/isa/neon.cpp)
 endif()

@@ -20,7 +20,6 @@ struct Activations {
 // Rows within a panel and within partial sums are in whatever order the instruction set decodes them in.
 struct Kernels {
   const char* name;
-  int fused_tokens;  // up to this many tokens, the fused path is the quicker one
 
   // Sets `sums` to the product, in row order.
   void (*fused)(const format::BlockTiles& tiles, const Activations& x, float* sums);

@@ -14,14 +14,13 @@ using format::kStripRows;
 // cache. Each block decodes the weights again, at the cost of about three tokens.
 constexpr int64_t kBlockTokens = 512;
 // The fused path's sums live on the stack.
-constexpr int kFusedBlockTokens = 16;
+constexpr int kFusedBlockTokens = 32;
+// A panel of this many BlockTiles is 64 KiB, and a batch of its activations stays in the L1 cache.
+constexpr int kPanelTiles = 4;
 // Packing fewer activations than this is not worth waking another thread for.
 constexpr int64_t kPackTaskFloats = 16384;
 
 int64_t DivideUp(int64_t a, int64_t b) { return (a + b - 1) / b; }
-
-// With few tokens the panel must stay in the L1 cache. With many, a deeper one saves passes over the sums.
-int PanelTiles(int tokens) { return tokens <= 48 ? 1 : 4; }
 
 // One block of tokens against the whole matrix. A task is a strip.
 class TokenBlock {
@@ -47,15 +46,15 @@ class TokenBlock {
   }
 
   void RunDecoupled(const Threads& threads) const {
-    const int tiles = weights_.block_tiles_per_strip(), panel_tiles = PanelTiles(tokens_);
-    const int panel_floats = panel_tiles * kStripRows * kBlockTileDepth;
+    const int tiles = weights_.block_tiles_per_strip();
+    const int panel_floats = kPanelTiles * kStripRows * kBlockTileDepth;
     ScratchPool pool(panel_floats + tokens_ * kStripRows);
     threads.ForEach(weights_.strips(), [&](int64_t strip) {
       pool.With([&](float* panel) {
         float* sums = panel + panel_floats;
         std::fill_n(sums, tokens_ * kStripRows, 0.0F);
-        for (int tile = 0; tile < tiles; tile += panel_tiles) {
-          const int count = std::min(panel_tiles, tiles - tile);
+        for (int tile = 0; tile < tiles; tile += kPanelTiles) {
+          const int count = std::min(kPanelTiles, tiles - tile);
           kernels_.decode_panel(weights_.Tiles(strip, tile, count), panel);
           kernels_.multiply_panel(panel, count, From(tile), sums);
         }

@@ -11,9 +11,9 @@ namespace ortzip::cpu {
 
 enum class Path { kFused, kDecoupled };
 
-inline Path ChoosePath(const Kernels& kernels, int64_t tokens) {
-  return tokens <= kernels.fused_tokens ? Path::kFused : Path::kDecoupled;
-}
+// The fused path widens weights again for each batch of tokens, and the decoupled one pays for a larger panel. They
+// were measured to tie between 16 and 32 tokens.
+inline Path ChoosePath(int64_t tokens) { return tokens <= 16 ? Path::kFused : Path::kDecoupled; }
 
 struct Operands {
   ElementType type;

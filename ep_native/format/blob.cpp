@@ -96,8 +96,8 @@ void BlobView::DecodeRow(int64_t row, uint16_t* weights) const {
       int code = 0;
       for (int plane = 0; plane < kPlanes; plane++) code |= (bytes[plane * kPlaneBytes] >> k & 1) << plane;
       if (code == 0 && fallback == nullptr) {
-        fallback = tile.fallbacks + uint64_t{Read<uint32_t>(tile.offsets)} * kFallbackUnit +
-                   CountFallbacks(tile.slabs, (slab * kStripRows + lane) * kSlabDepth);
+        const auto before = static_cast<int>(CountFallbacks(tile.slabs, (slab * kStripRows + lane) * kSlabDepth));
+        fallback = tile.Fallbacks(0, before) + before;
       }
       const int exponent = code == 0 ? std::rotl(*fallback++, 1) : tile.base + code;
       const int sign_mantissa = bytes[kSignMantissaStart + k * kStripRows];

@@ -19,8 +19,18 @@ struct BlockTiles {
   const uint8_t* slabs;      // of the first one
   const uint8_t* offsets;    // its entry in the offset array
   const uint8_t* fallbacks;  // the start of the blob's fallback section
+  int64_t fallback_bytes;    // its size
   int count;
   int base;
+
+  // Where the given BlockTile's fallbacks start, if it has `needed` of them. In a valid blob the limit changes nothing.
+  // It keeps loads inside one whose memory was overwritten after it was validated.
+  __attribute__((always_inline)) const uint8_t* Fallbacks(int tile, int needed) const {
+    uint32_t offset = 0;
+    __builtin_memcpy(&offset, offsets + 4 * int64_t{tile}, sizeof offset);
+    const int64_t start = int64_t{offset} * kFallbackUnit, limit = fallback_bytes - needed;
+    return fallbacks + (start < limit ? start : limit);
+  }
 };
 
 // A blob that has passed every check in docs/format.md, so that no decode can leave it. Owns nothing.
@@ -38,8 +48,13 @@ class BlobView {
 
   BlockTiles Tiles(int64_t strip, int first, int count) const {
     const int64_t tile = strip * block_tiles_per_strip() + first;
-    return {data_ + kHeaderBytes + tile * kBlockTileBytes, data_ + header_.offsets_start + 4 * tile,
-            data_ + header_.fallbacks_start, count, header_.base};
+    const auto fallback_bytes = static_cast<int64_t>(header_.size - kTrailerBytes - header_.fallbacks_start);
+    return {data_ + kHeaderBytes + tile * kBlockTileBytes,
+            data_ + header_.offsets_start + 4 * tile,
+            data_ + header_.fallbacks_start,
+            fallback_bytes,
+            count,
+            header_.base};
   }
   BlockTiles Strip(int64_t strip) const { return Tiles(strip, 0, block_tiles_per_strip()); }
 

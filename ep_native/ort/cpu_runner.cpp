@@ -31,7 +31,7 @@ cpu::ElementType ToElementType(ONNXTensorElementDataType type) {
 CpuRunner::CpuRunner(const Settings& settings) : kernels_(&cpu::FindKernels(settings.cpu_isa)), path_(settings.path) {}
 
 void CpuRunner::MatMul(Ort::KernelContext context, const format::BlobView& weights, const MatMulCall& call) const {
-  cpu::Path path = cpu::ChoosePath(*kernels_, call.tokens);
+  cpu::Path path = cpu::ChoosePath(call.tokens);
   if (path_ != PathSetting::kAuto) path = path_ == PathSetting::kFused ? cpu::Path::kFused : cpu::Path::kDecoupled;
   const Ort::Logger logger = context.GetLogger();
   ORT_CXX_LOGF_NOEXCEPT(

@@ -74,7 +74,7 @@ public sealed class BadInputTests
     }
 
     [Fact]
-    public void Run_ValidatesABlobThatIsNotConstant_EachTimeItIsFed()
+    public void Run_ValidatesABlobThatIsNotConstant_WhenItIsFed()
     {
         ZipGraph graph = Graph().Input("blob", ElementType.Uint8);
         graph.Graph.Initializer.Clear();
@@ -86,7 +86,7 @@ public sealed class BadInputTests
             Harness.Tensor("blob", ElementType.Uint8, blob, blob.Length)).Bytes;
 
         Assert.Equal(Weights.Bytes(Harness.Reference(Matrix, Depth, x)), Run());
-        blob.AsSpan(64, 3 * 5632).Clear();
+        blob[^1] ^= 1;
         Assert.Contains("the blob is damaged", Assert.Throws<OnnxRuntimeException>(Run).Message);
     }
 

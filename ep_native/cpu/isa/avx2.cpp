@@ -12,13 +12,13 @@ struct Avx2 {
   using Floats = __m256;
   static constexpr int kRows = 32;
   static constexpr int kRegisters = 16;
-  static constexpr int kFusedTokens = 2;
+  static constexpr int kRegisterTokens = 2;
 
   static __m128i LoadGroup(const uint8_t* from) { return _mm_loadu_si128(reinterpret_cast<const __m128i*>(from)); }
   static Bytes Load(const uint8_t* from) { return _mm256_loadu_si256(reinterpret_cast<const Bytes*>(from)); }
   static Bytes Table(const uint8_t* from) { return _mm256_broadcastsi128_si256(LoadGroup(from)); }
-  static Bytes LoadGroups(const uint8_t* const* groups, int at) {
-    return _mm256_set_m128i(LoadGroup(groups[1] + at), LoadGroup(groups[0] + at));
+  static Bytes LoadGroups(const uint8_t* const* groups) {
+    return _mm256_set_m128i(LoadGroup(groups[1]), LoadGroup(groups[0]));
   }
   static Bytes Splat(int byte) { return _mm256_set1_epi8(static_cast<char>(byte)); }
 
@@ -38,15 +38,18 @@ struct Avx2 {
   static Bytes Select(Bytes mask, Bytes yes, Bytes no) { return _mm256_blendv_epi8(no, yes, mask); }
   static Bytes SelectGreater(Bytes a, Bytes b, Bytes yes, Bytes no) { return Select(_mm256_cmpgt_epi8(a, b), yes, no); }
   static Bytes Increment(Bytes mask, Bytes v) { return _mm256_sub_epi8(v, mask); }
+  static Bytes Subtract(Bytes a, Bytes b) { return _mm256_sub_epi8(a, b); }
 
   static Bytes CountZeroBits(Bytes v) {
     const Bytes table = Table(kZeroBitsOfNibble);
     return _mm256_add_epi8(Lookup(table, v & Splat(15)), Lookup(table, ShiftRight<4>(v) & Splat(15)));
   }
-  static Bytes SumOfEarlierLanes(Bytes v) {
-    Bytes sums = _mm256_mullo_epi32(v, Splat(1));
+  static Bytes PrefixSum(Bytes v) {
+    Bytes ones = Splat(1);
+    asm("" : "+x"(ones));  // or GCC turns the one multiply into four shifts and adds
+    Bytes sums = _mm256_mullo_epi32(v, ones);
     sums = _mm256_add_epi8(sums, Lookup(sums, Table(kCarryAcross8)));
-    return _mm256_add_epi8(_mm256_sub_epi8(sums, v), Lookup(sums, Table(kCarryAcross16)));
+    return _mm256_add_epi8(sums, Lookup(sums, Table(kCarryAcross16)));
   }
   static void SwapTopBits(Bytes& a, Bytes& b) {
     const Bytes differing = (a ^ b) & Splat(0x80);
@@ -55,12 +58,11 @@ struct Avx2 {
   }
 
   // In each group: the even rows of the first eight, their odd rows, then the same for the last eight.
-  static void Widen(Bytes low, Bytes high, Floats (&weights)[4]) {
-    const Bytes pairs[2] = {_mm256_unpacklo_epi8(low, high), _mm256_unpackhi_epi8(low, high)};
-    for (int i = 0; i < 2; i++) {
-      weights[2 * i] = _mm256_castsi256_ps(_mm256_slli_epi32(pairs[i], 16));
-      weights[2 * i + 1] = _mm256_castsi256_ps(pairs[i] & _mm256_set1_epi32(~0xFFFF));
-    }
+  static Bytes Interleave(Bytes low, Bytes high, int half) {
+    return half == 0 ? _mm256_unpacklo_epi8(low, high) : _mm256_unpackhi_epi8(low, high);
+  }
+  static Floats Widen(Bytes pairs, int half) {
+    return _mm256_castsi256_ps(half == 0 ? _mm256_slli_epi32(pairs, 16) : pairs & _mm256_set1_epi32(~0xFFFF));
   }
   static void StoreInRowOrder(const Floats (&sums)[4], float* to) {
     for (int i = 0; i < 4; i += 2, to += 8) {

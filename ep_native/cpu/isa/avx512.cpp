@@ -15,15 +15,15 @@ struct Avx512 {
   using Mask = uint64_t;
   static constexpr int kRows = 64;
   static constexpr int kRegisters = 32;
-  static constexpr int kFusedTokens = 4;
+  static constexpr int kRegisterTokens = 4;
 
   static __m128i LoadGroup(const uint8_t* from) { return _mm_loadu_si128(reinterpret_cast<const __m128i*>(from)); }
   static Bytes Load(const uint8_t* from) { return _mm512_loadu_si512(from); }
   static Bytes Table(const uint8_t* from) { return _mm512_broadcast_i32x4(LoadGroup(from)); }
-  static Bytes LoadGroups(const uint8_t* const* groups, int at) {
-    Bytes all = _mm512_inserti32x4(Table(groups[0] + at), LoadGroup(groups[1] + at), 1);
-    all = _mm512_inserti32x4(all, LoadGroup(groups[2] + at), 2);
-    return _mm512_inserti32x4(all, LoadGroup(groups[3] + at), 3);
+  static Bytes LoadGroups(const uint8_t* const* groups) {
+    Bytes all = _mm512_inserti32x4(Table(groups[0]), LoadGroup(groups[1]), 1);
+    all = _mm512_inserti32x4(all, LoadGroup(groups[2]), 2);
+    return _mm512_inserti32x4(all, LoadGroup(groups[3]), 3);
   }
   static Bytes Splat(int byte) { return _mm512_set1_epi8(static_cast<char>(byte)); }
 
@@ -45,15 +45,16 @@ struct Avx512 {
     return Select(_mm512_cmpgt_epi8_mask(a, b), yes, no);
   }
   static Bytes Increment(Mask mask, Bytes v) { return _mm512_mask_add_epi8(v, mask, v, Splat(1)); }
+  static Bytes Subtract(Bytes a, Bytes b) { return _mm512_sub_epi8(a, b); }
 
   static Bytes CountZeroBits(Bytes v) {
     const Bytes table = Table(kZeroBitsOfNibble);
     return _mm512_add_epi8(Lookup(table, v & Splat(15)), Lookup(table, ShiftRight<4>(v) & Splat(15)));
   }
-  static Bytes SumOfEarlierLanes(Bytes v) {
+  static Bytes PrefixSum(Bytes v) {
     Bytes sums = _mm512_mullo_epi32(v, Splat(1));
     sums = _mm512_add_epi8(sums, Lookup(sums, Table(kCarryAcross8)));
-    return _mm512_add_epi8(_mm512_sub_epi8(sums, v), Lookup(sums, Table(kCarryAcross16)));
+    return _mm512_add_epi8(sums, Lookup(sums, Table(kCarryAcross16)));
   }
   static void SwapTopBits(Bytes& a, Bytes& b) {
     constexpr int kFirstChoosesSecondElseThird = 0xCA;
@@ -63,12 +64,11 @@ struct Avx512 {
   }
 
   // In each group: the even rows of the first eight, their odd rows, then the same for the last eight.
-  static void Widen(Bytes low, Bytes high, Floats (&weights)[4]) {
-    const Bytes pairs[2] = {_mm512_unpacklo_epi8(low, high), _mm512_unpackhi_epi8(low, high)};
-    for (int i = 0; i < 2; i++) {
-      weights[2 * i] = _mm512_castsi512_ps(_mm512_slli_epi32(pairs[i], 16));
-      weights[2 * i + 1] = _mm512_castsi512_ps(pairs[i] & _mm512_set1_epi32(~0xFFFF));
-    }
+  static Bytes Interleave(Bytes low, Bytes high, int half) {
+    return half == 0 ? _mm512_unpacklo_epi8(low, high) : _mm512_unpackhi_epi8(low, high);
+  }
+  static Floats Widen(Bytes pairs, int half) {
+    return _mm512_castsi512_ps(half == 0 ? _mm512_slli_epi32(pairs, 16) : pairs & _mm512_set1_epi32(~0xFFFF));
   }
   static void StoreInRowOrder(const Floats (&sums)[4], float* to) {
     for (int i = 0; i < 4; i++) {

@@ -12,11 +12,11 @@ struct Neon {
   using Floats = float32x4_t;
   static constexpr int kRows = 16;
   static constexpr int kRegisters = 32;
-  static constexpr int kFusedTokens = 4;
+  static constexpr int kRegisterTokens = 4;
 
   static Bytes Load(const uint8_t* from) { return vld1q_u8(from); }
   static Bytes Table(const uint8_t* from) { return Load(from); }
-  static Bytes LoadGroups(const uint8_t* const* groups, int at) { return Load(groups[0] + at); }
+  static Bytes LoadGroups(const uint8_t* const* groups) { return Load(groups[0]); }
   static Bytes Splat(int byte) { return vdupq_n_u8(static_cast<uint8_t>(byte)); }
 
   template <int kBy>
@@ -35,12 +35,13 @@ struct Neon {
   static Bytes Select(Bytes mask, Bytes yes, Bytes no) { return vbslq_u8(mask, yes, no); }
   static Bytes SelectGreater(Bytes a, Bytes b, Bytes yes, Bytes no) { return Select(vcgtq_u8(a, b), yes, no); }
   static Bytes Increment(Bytes mask, Bytes v) { return v - mask; }
+  static Bytes Subtract(Bytes a, Bytes b) { return a - b; }
 
   static Bytes CountZeroBits(Bytes v) { return vcntq_u8(~v); }
-  static Bytes SumOfEarlierLanes(Bytes v) {
+  static Bytes PrefixSum(Bytes v) {
     Bytes sums = vreinterpretq_u8_u32(vmulq_n_u32(vreinterpretq_u32_u8(v), 0x01010101));
     sums += Lookup(sums, Table(kCarryAcross8));
-    return sums - v + Lookup(sums, Table(kCarryAcross16));
+    return sums + Lookup(sums, Table(kCarryAcross16));
   }
   static void SwapTopBits(Bytes& a, Bytes& b) {
     const Bytes old_a = a;
@@ -48,13 +49,12 @@ struct Neon {
     b = Select(Splat(0x80), old_a, b);
   }
 
-  static void Widen(Bytes low, Bytes high, Floats (&weights)[4]) {
-    const uint16x8_t halves[2] = {vreinterpretq_u16_u8(vzip1q_u8(low, high)),
-                                  vreinterpretq_u16_u8(vzip2q_u8(low, high))};
-    for (int i = 0; i < 2; i++) {
-      weights[2 * i] = vreinterpretq_f32_u16(vzip1q_u16(vdupq_n_u16(0), halves[i]));
-      weights[2 * i + 1] = vreinterpretq_f32_u16(vzip2q_u16(vdupq_n_u16(0), halves[i]));
-    }
+  static Bytes Interleave(Bytes low, Bytes high, int half) {
+    return half == 0 ? vzip1q_u8(low, high) : vzip2q_u8(low, high);
+  }
+  static Floats Widen(Bytes pairs, int half) {
+    const uint16x8_t values = vreinterpretq_u16_u8(pairs), zeros = vdupq_n_u16(0);
+    return vreinterpretq_f32_u16(half == 0 ? vzip1q_u16(zeros, values) : vzip2q_u16(zeros, values));
   }
   static void StoreInRowOrder(const Floats (&sums)[4], float* to) {
     for (int i = 0; i < 4; i++) StoreFloats(sums[i], to + 4 * i);

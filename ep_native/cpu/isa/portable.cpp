@@ -21,9 +21,9 @@ float FusedMultiplyAdd(float a, float b, float c) {
 struct Portable {
   using Bytes = uint8_t __attribute__((vector_size(16)));
   using Floats = float __attribute__((vector_size(16)));
-  static constexpr int kRows = 16;        // byte lanes
-  static constexpr int kRegisters = 16;   // vector registers
-  static constexpr int kFusedTokens = 1;  // whose accumulators fit beside the decoder
+  static constexpr int kRows = 16;           // byte lanes
+  static constexpr int kRegisters = 16;      // vector registers
+  static constexpr int kRegisterTokens = 1;  // whose accumulators fit beside the decoder
 
   template <class Lane>
   static Bytes Each(const Lane& lane) {
@@ -37,7 +37,7 @@ struct Portable {
   }
   // The same 16 bytes in each group.
   static Bytes Table(const uint8_t* from) { return Load(from); }
-  static Bytes LoadGroups(const uint8_t* const* groups, int at) { return Load(groups[0] + at); }
+  static Bytes LoadGroups(const uint8_t* const* groups) { return Load(groups[0]); }
   static Bytes Splat(int byte) { return Bytes{} + static_cast<uint8_t>(byte); }
 
   // Shifts may move bits between neighbouring lanes.
@@ -62,14 +62,15 @@ struct Portable {
   // Any result will do where a or b is 128 or more.
   static Bytes SelectGreater(Bytes a, Bytes b, Bytes yes, Bytes no) { return Select(Bytes(a > b), yes, no); }
   static Bytes Increment(Bytes mask, Bytes v) { return v - mask; }
+  static Bytes Subtract(Bytes a, Bytes b) { return a - b; }
 
   static Bytes CountZeroBits(Bytes v) {
     return Each([&](int i) { return 8 - std::popcount(uint8_t{v[i]}); });
   }
-  // Within a group, whose total is at most 128.
-  static Bytes SumOfEarlierLanes(Bytes v) {
+  // Each lane plus those before it in its group, whose total is at most 128.
+  static Bytes PrefixSum(Bytes v) {
     int sum = 0;
-    return Each([&](int i) { return (sum += v[i]) - v[i]; });
+    return Each([&](int i) { return sum += v[i]; });
   }
   static void SwapTopBits(Bytes& a, Bytes& b) {
     const Bytes differing = (a ^ b) & 0x80;
@@ -77,11 +78,13 @@ struct Portable {
     b ^= differing;
   }
 
-  // BF16 values from their two bytes, in any order of rows that StoreInRowOrder undoes.
-  static void Widen(Bytes low, Bytes high, Floats (&weights)[4]) {
-    uint32_t bits[kRows];
-    for (int i = 0; i < kRows; i++) bits[i] = uint32_t{high[i]} << 24 | uint32_t{low[i]} << 16;
-    std::memcpy(weights, bits, sizeof bits);
+  // Half of the rows as BF16, from their two bytes; then half of those as floats. Any order of rows will do that
+  // StoreInRowOrder undoes.
+  static Bytes Interleave(Bytes low, Bytes high, int half) {
+    return Each([&](int i) { return (i % 2 == 0 ? low : high)[8 * half + i / 2]; });
+  }
+  static Floats Widen(Bytes pairs, int half) {
+    return Floats(Each([&](int i) { return i % 4 < 2 ? 0 : pairs[8 * half + i / 4 * 2 + i % 2]; }));
   }
   static void StoreInRowOrder(const Floats (&sums)[4], float* to) { std::memcpy(to, sums, sizeof sums); }
 

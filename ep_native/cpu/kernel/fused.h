@@ -2,57 +2,53 @@
 #pragma once
 
 #include "cpu/kernel/decoder.h"
-#include "cpu/kernels.h"
+#include "cpu/kernel/multiply.h"
 
 namespace ortzip::cpu::kernel {
 
+// Registers hold the accumulators of only V::kRegisterTokens tokens beside the decoder. For further tokens, one part of
+// one BlockTile waits here, still as BF16: little enough to stay in the L1 cache while the blob streams through it.
 template <class V>
-void OrderRows(float* sums, int count) {
-  for (float* part = sums; part != sums + count * format::kStripRows; part += V::kRows) {
-    typename V::Floats vectors[4];
-    Unroll<4>([&](auto i) ORTZIP_INLINE { vectors[i] = V::LoadFloats(part + i * Decoder<V>::kFloats); });
-    V::StoreInRowOrder(vectors, part);
-  }
-}
+struct Stash {
+  typename V::Bytes (*pairs)[format::kBlockTileDepth];
 
-template <class V, int kTokens>
-void FusedPass(const format::BlockTiles& tiles, const float* x, int64_t stride, float* sums) {
-  using Floats = typename V::Floats;
+  ORTZIP_INLINE typename V::Floats At(int /*tile*/, int k, int first, int v) const {
+    return V::Widen(pairs[first / 2 + v / 2][k], v % 2);
+  }
+};
+
+template <class V, int kTokens, bool kHasMore>
+__attribute__((noinline)) void FusedPass(const format::BlockTiles& tiles, const Activations& x, float* sums) {
+  using Bytes = typename V::Bytes;
   Decoder<V> decoder(tiles);
+  Bytes stash[2][format::kBlockTileDepth];
   for (int tile = 0; tile < tiles.count; tile++) {
-    const uint8_t* slab = decoder.Start(tile);
-    const float* steps = x + tile * stride;
-    for (int s = 0; s < format::kBlockTileSlabs; s++, slab += format::kSlabBytes, steps += format::kSlabDepth) {
-      // Only one part's accumulators fit in registers beside the decoder.
+    decoder.Start(tile);
+    const float* steps = x.data + tile * x.stride;
 #pragma GCC unroll 1
-      for (int part = 0; part < Decoder<V>::kParts; part++) {
-        const auto place = [&](int i) ORTZIP_INLINE {
-          return sums + i / 4 * format::kStripRows + part * V::kRows + i % 4 * Decoder<V>::kFloats;
-        };
-        Floats partial[4 * kTokens];
-        Unroll<4 * kTokens>([&](auto i) ORTZIP_INLINE { partial[i] = V::LoadFloats(place(i)); });
-        decoder.Decode(slab, part, [&](int k, const Floats(&weights)[4]) ORTZIP_INLINE {
-          Unroll<4 * kTokens>([&](auto i) ORTZIP_INLINE {
-            const Floats step = V::Broadcast(steps + i / 4 * format::kBlockTileDepth + k);
-            partial[i] = V::MultiplyAdd(weights[i % 4], step, partial[i]);
-          });
-        });
-        Unroll<4 * kTokens>([&](auto i) ORTZIP_INLINE { V::StoreFloats(partial[i], place(i)); });
+    for (int part = 0; part < Decoder<V>::kParts; part++) {
+      Accumulators<V, kTokens, 4> accumulators(sums + part * V::kRows);
+      decoder.Decode(part, [&](int k, const Bytes(&pairs)[2]) ORTZIP_INLINE {
+        if constexpr (kHasMore) Unroll<2>([&](auto i) ORTZIP_INLINE { stash[i][k] = pairs[i]; });
+        accumulators.Add(steps + k, [&](int v) ORTZIP_INLINE { return V::Widen(pairs[v / 2], v % 2); });
+      });
+      accumulators.Store();
+      if constexpr (kHasMore) {
+        const Activations more = {steps + kTokens * format::kBlockTileDepth, x.stride, x.tokens - kTokens};
+        Multiply<V, 4>(Stash<V>{stash}, 1, more, sums + kTokens * format::kStripRows + part * V::kRows);
       }
     }
   }
 }
 
-// More tokens than one pass holds take several, each decoding again.
 template <class V>
 void Fused(const format::BlockTiles& tiles, const Activations& x, float* sums) {
   __builtin_memset(sums, 0, sizeof(float) * format::kStripRows * x.tokens);
-  for (int token = 0; token < x.tokens; token += V::kFusedTokens) {
-    const int count = x.tokens - token < V::kFusedTokens ? x.tokens - token : V::kFusedTokens;
-    Unroll<V::kFusedTokens>([&](auto i) ORTZIP_INLINE {
-      if (count != i + 1) return;
-      FusedPass<V, i + 1>(tiles, x.data + token * format::kBlockTileDepth, x.stride, sums + token * format::kStripRows);
-    });
+  if (x.tokens > V::kRegisterTokens) {
+    FusedPass<V, V::kRegisterTokens, true>(tiles, x, sums);
+  } else {
+    WithConstant<V::kRegisterTokens>(x.tokens,
+                                     [&](auto tokens) ORTZIP_INLINE { FusedPass<V, tokens, false>(tiles, x, sums); });
   }
   OrderRows<V>(sums, x.tokens);
 }

@@ -1,0 +1,24 @@
+// Files in this folder are compiled once for each instruction set, with that set's compiler flags, against a vector
+// layer `V` (cpu/isa/portable.cpp shows what a layer provides). Everything in them is a template on V or always
+// inlined, and calls no library templates, so the linker cannot hand wide instructions to a caller that lacks them.
+#pragma once
+
+#define ORTZIP_INLINE __attribute__((always_inline))
+
+namespace ortzip::cpu::kernel {
+
+template <int I>
+struct Index {
+  ORTZIP_INLINE constexpr operator int() const { return I; }
+};
+
+// Calls body(i) for each i below N, with i a compile-time constant, so that arrays indexed by it stay in registers.
+template <int N, class Body>
+ORTZIP_INLINE inline void Unroll(const Body& body) {
+  if constexpr (N > 0) {
+    Unroll<N - 1>(body);
+    body(Index<N - 1>{});
+  }
+}
+
+}  // namespace ortzip::cpu::kernel
