@@ -7,6 +7,7 @@ var root = new RootCommand("Lossless weight compression for LLMs in ONNX Runtime
 root.Add(new CompressCommand());
 root.Add(new VerifyCommand());
 root.Add(new RestoreCommand());
+root.Add(new InspectCommand());
 root.Add(new SetRuntimeCommand());
 root.Add(new GenerateCommand());
 

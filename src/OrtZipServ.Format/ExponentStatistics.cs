@@ -1,14 +1,10 @@
-using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
-
 namespace OrtZipServ.Format;
 
 /// <summary>The first pass over a matrix: how its exponents are spread, and which window to encode it with.</summary>
 internal sealed class ExponentStatistics
 {
-    private const int Exponents = 256;
-    private const int WeightsPerTask = 1 << 19;
-    private const int WeightsPerRead = 1 << 15;
+    private const int BytesPerTask = 1 << 20;
+    private const int BytesPerRead = 1 << 17;
 
     private ExponentStatistics(MatrixLayout layout, long[] histogram, bool isExact)
     {
@@ -47,25 +43,32 @@ internal sealed class ExponentStatistics
         IByteSource source, MatrixLayout layout, CancellationToken cancellationToken = default)
     {
         layout.RequireDescribes(source);
-        long[] histogram = new long[Exponents];
-        bool isExact = true;
+        var tally = new ExponentTally(layout);
         Workers.For(
-            (layout.WeightCount + WeightsPerTask - 1) / WeightsPerTask,
+            (source.Length + BytesPerTask - 1) / BytesPerTask,
             task =>
             {
-                int[] counts = new int[Exponents];
-                bool exact = CountRange(source, layout, task * WeightsPerTask, counts);
-                lock (histogram)
+                using var buffer = new PooledBuffer<byte>(BytesPerRead);
+                long end = Math.Min((task + 1) * BytesPerTask, source.Length);
+                for (long offset = task * BytesPerTask; offset < end; offset += BytesPerRead)
                 {
-                    isExact &= exact;
-                    for (int exponent = 0; exponent < Exponents; exponent++)
-                    {
-                        histogram[exponent] += counts[exponent];
-                    }
+                    Span<byte> bytes = buffer.Span[..(int)Math.Min(BytesPerRead, end - offset)];
+                    source.Read(offset, bytes);
+                    tally.Write(offset, bytes);
                 }
             },
             cancellationToken);
-        return new ExponentStatistics(layout, histogram, isExact);
+        return new ExponentStatistics(layout, tally.Histogram, tally.IsExact);
+    }
+
+    /// <summary>The statistics of the matrix that a blob holds.</summary>
+    /// <exception cref="InvalidDataException">The blob is damaged, or of another version.</exception>
+    public static ExponentStatistics MeasureBlob(IByteSource blob, CancellationToken cancellationToken = default)
+    {
+        MatrixLayout layout = BlobHeader.Read(blob).Layout;
+        var tally = new ExponentTally(layout);
+        BlobDecoder.Decode(blob, tally, cancellationToken);
+        return new ExponentStatistics(layout, tally.Histogram, tally.IsExact);
     }
 
     /// <summary>The lowest of the runs of <paramref name="size"/> exponents that cover most weights.</summary>
@@ -83,49 +86,5 @@ internal sealed class ExponentStatistics
         }
 
         return best;
-    }
-
-    private static bool CountRange(IByteSource source, MatrixLayout layout, long start, Span<int> counts)
-    {
-        using var raw = new PooledBuffer<byte>(WeightsPerRead * layout.ElementBytes);
-        using var values = new PooledBuffer<ushort>(WeightsPerRead);
-        bool exact = true;
-        long end = Math.Min(start + WeightsPerTask, layout.WeightCount);
-        for (long position = start; position < end; position += WeightsPerRead)
-        {
-            int count = (int)Math.Min(WeightsPerRead, end - position);
-            Span<byte> bytes = raw.Span[..(count * layout.ElementBytes)];
-            source.Read(position * layout.ElementBytes, bytes);
-            exact &= SourceValues.ToBFloat16(bytes, layout.Type, values.Span[..count]);
-            Count(values.Span[..count], counts);
-        }
-
-        return exact;
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static unsafe void Count(ReadOnlySpan<ushort> values, Span<int> counts)
-    {
-        // Neighbours mostly share an exponent. With a counter each, an increment need not wait for the one before.
-        const int Lanes = 4;
-        int* lanes = stackalloc int[Exponents * Lanes];
-        ReadOnlySpan<ulong> groups = MemoryMarshal.Cast<ushort, ulong>(values);
-        foreach (ulong group in groups)
-        {
-            lanes[(byte)(group >> 7)]++;
-            (lanes + Exponents)[(byte)(group >> 23)]++;
-            (lanes + (2 * Exponents))[(byte)(group >> 39)]++;
-            (lanes + (3 * Exponents))[(byte)(group >> 55)]++;
-        }
-
-        foreach (ushort value in values[(groups.Length * Lanes)..])
-        {
-            counts[(byte)(value >> 7)]++;
-        }
-
-        for (int i = 0; i < Exponents * Lanes; i++)
-        {
-            counts[(byte)i] += lanes[i];
-        }
     }
 }
