@@ -10,5 +10,8 @@ root.Add(new RestoreCommand());
 root.Add(new InspectCommand());
 root.Add(new SetRuntimeCommand());
 root.Add(new GenerateCommand());
+root.Add(new DemoCommand());
+root.Add(new BenchCommand());
+root.Add(new TrialCommand());
 
 return Launcher.Run(root, args);

@@ -3,7 +3,8 @@ using OrtZipServ.Generation.Tokenization;
 
 namespace OrtZipServ.Generation.Tests;
 
-public sealed class RealExportTests
+[Collection(nameof(CompressedExports))]
+public sealed class RealExportTests(CompressedExports compressed)
 {
     public static TheoryData<string> CpuExports =>
     [
@@ -38,12 +39,17 @@ public sealed class RealExportTests
     [MemberData(nameof(CpuExports))]
     public void Original_GivesTheExpectedTokens(string name) => AssertExpectedTokens(name, RealModels.Folder(name));
 
+    [SkippableTheory]
+    [MemberData(nameof(CpuExports))]
+    [MemberData(nameof(BFloat16Exports))]
+    public void Compressed_GivesTheExpectedTokens(string name) => AssertExpectedTokens(name, compressed.Folder(name));
+
     private static void AssertExpectedTokens(string name, string folder)
     {
         var files = ModelFiles.Locate(folder);
         var tokenizer = TextTokenizer.Load(files);
         using var model = new LanguageModel(files, new SessionSettings { Threads = 1 });
-        JsonElement[] cases = Cases(JsonFile.Read(Path.Combine(RealModels.Folder(name), "expected.json")));
+        JsonElement[] cases = Expected(name);
         int[][] prompts = [.. cases.Select(item => tokenizer.EncodePrompt(item.At("prompt").AsString()!))];
         int[][] expected = [.. cases.Select(item => Ids(item, "greedy_ids"))];
         var options = new GenerationOptions { MaxTokens = expected[0].Length };
@@ -53,7 +59,10 @@ public sealed class RealExportTests
         Assert.Equal(expected, LanguageModelTests.Tokens(model.Generate(prompts, options)));
     }
 
+    internal static JsonElement[] Expected(string name) =>
+        Cases(JsonFile.Read(Path.Combine(RealModels.Folder(name), "expected.json")));
+
     private static JsonElement[] Cases(JsonElement file) => [.. file.GetProperty("cases").EnumerateArray()];
 
-    private static int[] Ids(JsonElement item, string name) => item.GetProperty(name).Deserialize<int[]>()!;
+    internal static int[] Ids(JsonElement item, string name) => item.GetProperty(name).Deserialize<int[]>()!;
 }

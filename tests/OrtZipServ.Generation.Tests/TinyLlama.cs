@@ -1,3 +1,4 @@
+using System.Text.Json;
 using Google.Protobuf;
 using Microsoft.ML.OnnxRuntime;
 using OrtZipServ.Cli.Synthetic;
@@ -45,9 +46,23 @@ internal sealed class TinyLlama : IDisposable
             """);
     }
 
+    public string Folder => _folder.Root;
+
     public static int[] Prompt(int length) => [.. Enumerable.Range(length, length).Select(i => i * 37 % Shape.Vocabulary)];
 
     public LanguageModel Load() => new(ModelFiles.Locate(_folder.Root), new SessionSettings { Threads = 1 });
+
+    /// <summary>Adds a tokenizer in which each byte is a token, with the byte's value as its id.</summary>
+    public TinyLlama WithTokenizer()
+    {
+        // The alphabet spells the bytes that are not printable, in order, from U+0100 on.
+        char spare = '\u0100';
+        Dictionary<char, int> vocab = Enumerable.Range(0, 256).ToDictionary(
+            value => value is <= ' ' or (>= 127 and <= 160) or 173 ? spare++ : (char)value);
+        File.WriteAllText(_folder["tokenizer.json"], JsonSerializer.Serialize(
+            new { pre_tokenizer = new { type = "ByteLevel" }, model = new { vocab, merges = Array.Empty<string>() } }));
+        return this;
+    }
 
     /// <summary>Greedy tokens from running the whole sequence again at each step, without the code under test.</summary>
     public int[] Continue(int[] prompt, int count)

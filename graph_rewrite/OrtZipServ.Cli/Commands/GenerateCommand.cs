@@ -63,8 +63,8 @@ internal sealed class GenerateCommand : ToolCommand
     public override ExitCode Run(ParseResult arguments, CancellationToken cancellation)
     {
         SessionSettings settings = _session.Read(arguments);
-        (ModelFiles files, LanguageModel loaded) = ModelLoader.Load(arguments.GetRequiredValue(_model), settings);
-        using LanguageModel model = loaded;
+        ModelFiles files = ModelLoader.Locate(arguments.GetRequiredValue(_model));
+        using LanguageModel model = ModelLoader.Load(files, settings);
         var tokenizer = TextTokenizer.Load(files);
         int skipped = arguments.GetValue(_noBos) ? tokenizer.Prefix.Count : 0;
         int[][] prompts = [.. arguments.GetRequiredValue(_prompts).Select(text => tokenizer.EncodePrompt(text)[skipped..])];

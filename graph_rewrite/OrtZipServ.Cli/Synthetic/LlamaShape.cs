@@ -4,6 +4,12 @@ namespace OrtZipServ.Cli.Synthetic;
 internal sealed record LayerShape(string Family, string Layer, int Rows, int Depth)
 {
     public long Weights => (long)Rows * Depth;
+
+    /// <summary>The shape that a text such as <c>4096x1024</c> gives, or null.</summary>
+    public static LayerShape? Parse(string text) =>
+        text.Split('x').Select(part => int.TryParse(part, out int size) ? size : 0).ToArray() is [>= 64, >= 64] sizes
+            ? new LayerShape("custom", "matrix", sizes[0], sizes[1])
+            : null;
 }
 
 /// <summary>The dimensions of a Llama-style decoder.</summary>

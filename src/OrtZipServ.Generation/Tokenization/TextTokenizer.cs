@@ -25,19 +25,20 @@ internal sealed class TextTokenizer
     /// <summary>What goes after every prompt; for a decoder-only model, nothing.</summary>
     public IReadOnlyList<int> Suffix { get; }
 
+    public static bool Exists(ModelFiles files) => Find(files) != (null, null);
+
     /// <exception cref="FileNotFoundException">There is no tokenizer.</exception>
     /// <exception cref="InvalidDataException">The tokenizer is damaged.</exception>
     /// <exception cref="NotSupportedException">The tokenizer is of a kind that is not implemented.</exception>
     public static TextTokenizer Load(ModelFiles files)
     {
-        string? jsonPath = files.Find("tokenizer.json");
-        string? piecesPath = files.Find("tokenizer.model") ?? files.Find("spiece.model");
-        if (jsonPath is null && piecesPath is null)
+        if (!Exists(files))
         {
             throw new FileNotFoundException(
                 $"'{files.Folder}' has no tokenizer.json or tokenizer.model. Copy the model's tokenizer there.");
         }
 
+        (string? jsonPath, string? piecesPath) = Find(files);
         JsonElement json = JsonFile.Read(jsonPath);
 
         // Beside a byte-level tokenizer.json, a tokenizer.model is a tiktoken file and not SentencePiece.
@@ -88,6 +89,9 @@ internal sealed class TextTokenizer
     public byte[] Bytes(int id) => _added.Text(id) is { } text ? Encoding.UTF8.GetBytes(text) : _model.Bytes(id);
 
     public string Decode(IEnumerable<int> ids) => Encoding.UTF8.GetString([.. ids.SelectMany(Bytes)]);
+
+    private static (string? Json, string? Pieces) Find(ModelFiles files) =>
+        (files.Find("tokenizer.json"), files.Find("tokenizer.model") ?? files.Find("spiece.model"));
 
     private static TextTokenizer FromPieces(string path, JsonElement json, JsonElement config)
     {

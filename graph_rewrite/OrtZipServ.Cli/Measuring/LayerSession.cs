@@ -1,0 +1,98 @@
+using System.Diagnostics;
+using System.Runtime.InteropServices;
+using Microsoft.ML.OnnxRuntime;
+using Microsoft.ML.OnnxRuntime.Tensors;
+using OrtZipServ.Cli.Synthetic;
+using OrtZipServ.Generation;
+
+namespace OrtZipServ.Cli.Measuring;
+
+/// <summary>
+/// A model that multiplies one input by each of many matrices of one shape. The input and the outputs are bound on the
+/// device, so a pass neither allocates them nor copies them.
+/// </summary>
+internal sealed class LayerSession : IDisposable
+{
+    public const string InputName = "x";
+
+    private readonly LayerShape _shape;
+    private readonly InferenceSession _session;
+    private readonly OrtMemoryInfo _device;
+    private readonly OrtAllocator _allocator;
+    private readonly OrtIoBinding _binding;
+    private readonly RunOptions _options = new();
+    private readonly TensorElementType _type;
+    private OrtValue[] _values = [];
+
+    public LayerSession(string path, LayerShape shape, SessionSettings settings)
+    {
+        _shape = shape;
+        _session = settings.Open(path);
+        _device = settings.CreateMemoryInfo();
+        _allocator = new OrtAllocator(_session, _device);
+        _binding = _session.CreateIoBinding();
+        _type = _session.InputMetadata[InputName].ElementDataType;
+    }
+
+    /// <summary>Prepares passes over a Gaussian input of <paramref name="tokens"/> tokens, and warms up.</summary>
+    /// <returns>The last matrix's product.</returns>
+    public float[] Prepare(int tokens)
+    {
+        ReleaseValues();
+        OrtValue Allocate(OrtAllocator allocator, int width) =>
+            OrtValue.CreateAllocatedTensorValue(allocator, _type, [tokens, width]);
+
+        OrtValue input = Allocate(OrtAllocator.DefaultInstance, _shape.Depth);
+        OrtValue output = Allocate(_allocator, _shape.Rows);
+        OrtValue product = Allocate(OrtAllocator.DefaultInstance, _shape.Rows);
+        _values = [input, output, product];
+
+        Fill(input, tokens * _shape.Depth);
+        _binding.BindInput(InputName, input);
+        _binding.SynchronizeBoundInputs();
+
+        // The nodes run one after another, and share an output buffer as a real model's layers do.
+        foreach (string name in _session.OutputNames)
+        {
+            _binding.BindOutput(name, output);
+        }
+
+        _binding.BindOutput(_session.OutputNames[^1], product);
+        Pass();
+        _binding.BindOutput(_session.OutputNames[^1], output);
+        return _type == TensorElementType.Float
+            ? product.GetTensorDataAsSpan<float>().ToArray()
+            : Array.ConvertAll(product.GetTensorDataAsSpan<BFloat16>().ToArray(), value => value.ToFloat());
+    }
+
+    /// <summary>Multiplies by every matrix once, waiting for the device, and gives the milliseconds for one.</summary>
+    public double Pass()
+    {
+        long start = Stopwatch.GetTimestamp();
+        _session.RunWithBinding(_options, _binding);
+        return Stopwatch.GetElapsedTime(start).TotalMilliseconds / _session.OutputNames.Count;
+    }
+
+    public void Dispose()
+    {
+        ReleaseValues();
+        Array.ForEach<IDisposable>([_binding, _options, _allocator, _device, _session], item => item.Dispose());
+    }
+
+    private void ReleaseValues()
+    {
+        _binding.ClearBoundInputs();
+        _binding.ClearBoundOutputs();
+        Array.ForEach(_values, value => value.Dispose());
+    }
+
+    private void Fill(OrtValue input, int count)
+    {
+        ushort[] bits = new ushort[count];
+        new GaussianWeights(seed: 2).Fill(bits);
+        ReadOnlySpan<byte> bytes = _type == TensorElementType.Float
+            ? MemoryMarshal.AsBytes<int>(Array.ConvertAll(bits, value => value << 16))
+            : MemoryMarshal.AsBytes<ushort>(bits);
+        bytes.CopyTo(input.GetTensorMutableRawData());
+    }
+}
