@@ -32,7 +32,7 @@ void AddKernel(const char* op, int first_version, Ort::KernelRegistry& registry)
 }
 
 bool TransposesWeight(Ort::ConstNode node) {
-  for (const Ort::ConstOpAttr attribute : node.GetAttributes()) {
+  for (const Ort::ConstOpAttr& attribute : node.GetAttributes()) {
     if (attribute.GetName() != "transB") continue;
     int64_t value = 0;
     Ort::ThrowOnError(attribute.GetValue(value));
@@ -79,7 +79,7 @@ Provider::Provider() : OrtEp{} {
   };
   GetCapability = [](OrtEp*, const OrtGraph* graph, OrtEpGraphSupportInfo* support) noexcept {
     return Guarded([&] {
-      for (const Ort::ConstNode node : Ort::ConstGraph(graph).GetNodes()) {
+      for (const Ort::ConstNode& node : Ort::ConstGraph(graph).GetNodes()) {
         if (Claims(node, support)) Ort::ThrowOnError(Ort::GetEpApi().EpGraphSupportInfo_AddSingleNode(support, node));
       }
     });
