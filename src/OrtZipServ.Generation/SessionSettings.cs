@@ -16,6 +16,9 @@ internal sealed record SessionSettings
     /// <summary>The size of the session's thread pool; 0 leaves it to ONNX Runtime.</summary>
     public int Threads { get; init; }
 
+    /// <summary>Whether to use the plugin provider, which compresses a model as it loads. CPU only.</summary>
+    public bool PluginProvider { get; init; }
+
     /// <summary>Session configuration entries.</summary>
     public IReadOnlyDictionary<string, string> Entries { get; init; } = new Dictionary<string, string>();
 
@@ -58,7 +61,7 @@ internal sealed record SessionSettings
                 AppendCuda(options);
             }
 
-            return options.RegisterZipServ();
+            return PluginProvider ? options.AppendZipServExecutionProvider() : options.RegisterZipServ();
         }
         catch
         {

@@ -39,6 +39,17 @@ public sealed class GenerateCommandTests : IDisposable
             json.At("completions").Items().Select(completion => RealExportTests.Ids(completion, "token_ids")));
     }
 
+    [Fact]
+    public void PluginProvider_GivesTheSameTokens_OnTheCpuOnly()
+    {
+        string[] arguments = ["--prompt", "a", "--max-tokens", "5", "--plugin-provider"];
+
+        JsonElement json = Generate([.. arguments, "--json"]).AssertSucceeded().Json;
+
+        Assert.Equal(_tiny.Continue([.. "a"u8], 5), RealExportTests.Ids(json, "token_ids"));
+        Generate([.. arguments, "--device", "cuda"]).AssertFailed("only on the CPU", exitCode: 2);
+    }
+
     [Theory]
     [InlineData("--max-tokens", "0", "1 or more", 2)]
     [InlineData("--top-p", "1.5", "from 0 to 1", 2)]

@@ -45,6 +45,11 @@ internal sealed class GenerateCommand : ToolCommand
         Description = "Leave out the beginning-of-sequence token, for a prompt that spells it already.",
     };
 
+    private readonly Option<bool> _pluginProvider = new("--plugin-provider")
+    {
+        Description = "Use the plugin execution provider, which compresses an unmodified model as it loads.",
+    };
+
     private readonly SessionArguments _session;
 
     public GenerateCommand()
@@ -56,13 +61,13 @@ internal sealed class GenerateCommand : ToolCommand
             "ortzip generate llama-zip --prompt \"One\" --prompt \"Two\" --max-tokens 32 --device cuda --json")
     {
         Add(_model);
-        Array.ForEach<Option>([_prompts, _maxTokens, _temperature, _topK, _topP, _seed, _noBos], Add);
+        Array.ForEach<Option>([_prompts, _maxTokens, _temperature, _topK, _topP, _seed, _noBos, _pluginProvider], Add);
         _session = new SessionArguments(this);
     }
 
     public override ExitCode Run(ParseResult arguments, CancellationToken cancellation)
     {
-        SessionSettings settings = _session.Read(arguments);
+        SessionSettings settings = _session.Read(arguments, arguments.GetValue(_pluginProvider));
         ModelFiles files = ModelLoader.Locate(arguments.GetRequiredValue(_model));
         using LanguageModel model = ModelLoader.Load(files, settings);
         var tokenizer = TextTokenizer.Load(files);

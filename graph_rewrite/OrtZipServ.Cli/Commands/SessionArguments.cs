@@ -1,4 +1,5 @@
 using System.CommandLine;
+using OrtZipServ.Cli.Frame;
 using OrtZipServ.Generation;
 
 namespace OrtZipServ.Cli.Commands;
@@ -23,13 +24,20 @@ internal sealed class SessionArguments
     }
 
     /// <exception cref="NotSupportedException">The device cannot be used.</exception>
-    public SessionSettings Read(ParseResult arguments)
+    public SessionSettings Read(ParseResult arguments, bool pluginProvider = false)
     {
         var settings = new SessionSettings
         {
             Device = arguments.GetValue(_device),
             Threads = arguments.GetValue(_threads),
+            PluginProvider = pluginProvider,
         };
+        if (pluginProvider && settings.Device != Device.Cpu)
+        {
+            throw new CommandException(
+                "The plugin provider runs only on the CPU. For CUDA, use 'ortzip compress' first.", ExitCode.Usage);
+        }
+
         settings.CheckDevice();
         return settings;
     }
