@@ -10,6 +10,7 @@ namespace OrtZipServ.Cli.Frame;
 internal static class Launcher
 {
     private const string DebugVariable = "ORTZIP_DEBUG";
+    private const PosixSignal FileTooLarge = (PosixSignal)25;
 
     public static int Run(RootCommand root, string[] args)
     {
@@ -64,6 +65,11 @@ internal static class Launcher
 
         using var onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, OnSignal);
         using var onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, OnSignal);
+
+        // Left to itself SIGXFSZ kills the process. Ignored, it becomes an error of the write that passed the size limit.
+        using PosixSignalRegistration? onFileTooLarge = OperatingSystem.IsWindows()
+            ? null
+            : PosixSignalRegistration.Create(FileTooLarge, context => context.Cancel = true);
         bool json = command.WantsJson(arguments);
         try
         {

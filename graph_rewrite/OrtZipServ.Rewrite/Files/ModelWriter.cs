@@ -50,7 +50,7 @@ internal sealed class ModelWriter(string path, int alignment) : IDisposable
             ReferenceEqualityComparer.Instance);
         foreach ((string name, TensorProto tensor) in model.NamedTensors())
         {
-            if (tensor.Source is { } source && mayBeExternal.Contains(tensor))
+            if (tensor.Source is { } source && mayBeExternal.Contains(tensor) && !MayDecideAShape(tensor))
             {
                 PointAt(tensor, _offsets.TryGetValue(source, out long offset) ? offset : Copy(name, source, meter), source.Length);
             }
@@ -69,6 +69,10 @@ internal sealed class ModelWriter(string path, int alignment) : IDisposable
     }
 
     public void Dispose() => _data?.Dispose();
+
+    // Shape inference reads such tensors, a Split's sizes for one, and fails on external data.
+    private static bool MayDecideAShape(TensorProto tensor) =>
+        tensor is { DataType: ElementType.Int64 or ElementType.Int32, Dims: [< 1 << 16] };
 
     private long Copy(string name, IByteSource source, WorkMeter meter)
     {

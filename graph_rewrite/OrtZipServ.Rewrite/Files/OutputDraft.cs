@@ -21,6 +21,11 @@ internal sealed class OutputDraft : IDisposable
         {
             Publisher.Recover(place);
             place.RefuseExisting();
+            if (place.IsLeftFromInterruptedRun())
+            {
+                File.Delete(ModelWriter.DataPathOf(place.FullPath));
+            }
+
             if (Directory.Exists(place.DraftFolder))
             {
                 Directory.Delete(place.DraftFolder, recursive: true);

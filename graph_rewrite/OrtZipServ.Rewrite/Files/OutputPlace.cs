@@ -69,7 +69,7 @@ internal sealed class OutputPlace
         : [path];
 
     /// <summary>Whether a run ended after it published the data file and before it published the model.</summary>
-    private bool IsLeftFromInterruptedRun()
+    public bool IsLeftFromInterruptedRun()
     {
         string draft = Path.Join(DraftFolder, Path.GetFileName(FullPath));
         return !IsFolder && !File.Exists(FullPath) && File.Exists(draft) && !File.Exists(ModelWriter.DataPathOf(draft));

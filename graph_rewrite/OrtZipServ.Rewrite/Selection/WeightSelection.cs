@@ -56,13 +56,18 @@ internal sealed class WeightSelection
 
     private (SkipReason, string)? Choose(GraphValue value, TensorProto tensor, GraphIndex index, NameFilter filter)
     {
+        if (CheckTensor(value, tensor) is { } unfit)
+        {
+            // A pattern that names this tensor is not a misspelling.
+            filter.Admits([value.Name, .. value.Uses.Select(use => use.Node.Name)]);
+            return unfit;
+        }
+
         var trace = new WeightTrace(value, tensor, index);
         IEnumerable<string> nodeNames = trace.Views.SelectMany(view => view.Value.Uses).Select(use => use.Node.Name);
-        bool admitted = filter.Admits([value.Name, .. nodeNames]);
-        return CheckTensor(value, tensor)
-            ?? (!admitted ? (SkipReason.Excluded, "is excluded by name")
-                : trace.Obstacle is not null ? (SkipReason.UnsupportedUse, trace.Obstacle)
-                : Plan(value, tensor, trace));
+        return !filter.Admits([value.Name, .. nodeNames]) ? (SkipReason.Excluded, "is excluded by name")
+            : trace.Obstacle is not null ? (SkipReason.UnsupportedUse, trace.Obstacle)
+            : Plan(value, tensor, trace);
     }
 
     private (SkipReason, string)? Plan(GraphValue value, TensorProto tensor, WeightTrace trace)
