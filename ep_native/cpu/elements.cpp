@@ -5,6 +5,8 @@
 #include <bit>
 #include <cstring>
 
+#include "format/half.h"
+
 namespace ortzip::cpu {
 namespace {
 
@@ -18,12 +20,7 @@ uint32_t RoundedShift(uint32_t bits, int by) { return (bits + (1U << (by - 1)) -
 
 float FromBFloat16(uint16_t value) { return Float(uint32_t{value} << 16); }
 
-float FromFloat16(uint16_t value) {
-  const uint32_t sign = (value & 0x8000U) << 16, magnitude = value & 0x7FFFU;
-  const uint32_t subnormal = Bits(static_cast<float>(static_cast<int32_t>(magnitude)) * 0x1p-24F);
-  const uint32_t normal = (magnitude << 13) + (magnitude >= 0x7C00 ? 2 * kRebias : kRebias);
-  return Float(sign | (magnitude < 0x400 ? subnormal : normal));
-}
+float FromFloat16(uint16_t value) { return Float(format::WidenHalf(value)); }
 
 uint16_t ToBFloat16(float value) {
   const uint32_t bits = Bits(value);

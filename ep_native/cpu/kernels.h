@@ -16,10 +16,11 @@ struct Activations {
   int tokens;
 };
 
-// `sums` is [token][64 rows]. `sums` and `panel` are aligned to 64 bytes. A panel holds 64 x 64 floats a BlockTile.
+// `sums` is [token][64 rows]. `sums` and `panel` are aligned to 64 bytes.
 // Rows within a panel and within partial sums are in whatever order the instruction set decodes them in.
 struct Kernels {
   const char* name;
+  int column_floats;  // a BlockTile of a panel is a row of columns, each [64 depth steps][this many rows]
 
   // Sets `sums` to the product, in row order.
   void (*fused)(const format::BlockTiles& tiles, const Activations& x, float* sums);

@@ -21,12 +21,12 @@ class SessionThreads final : public cpu::Threads {
   Ort::KernelContext context_;
 };
 
+}  // namespace
+
 cpu::ElementType ToElementType(ONNXTensorElementDataType type) {
   if (type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT) return cpu::ElementType::kFloat;
   return type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT16 ? cpu::ElementType::kFloat16 : cpu::ElementType::kBFloat16;
 }
-
-}  // namespace
 
 CpuRunner::CpuRunner(const Settings& settings) : kernels_(&cpu::FindKernels(settings.cpu_isa)), path_(settings.path) {}
 

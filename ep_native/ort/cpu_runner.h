@@ -1,5 +1,6 @@
 #pragma once
 
+#include "cpu/elements.h"
 #include "cpu/kernels.h"
 #include "format/blob.h"
 #include "ort/api.h"
@@ -7,6 +8,8 @@
 #include "ort/settings.h"
 
 namespace ortzip::ort {
+
+cpu::ElementType ToElementType(ONNXTensorElementDataType type);
 
 // Runs the CPU kernels for a node, as the session's settings say and on its thread pool.
 class CpuRunner {

@@ -25,15 +25,18 @@ struct Portable {
   static constexpr int kRegisters = 16;      // vector registers
   static constexpr int kRegisterTokens = 1;  // whose accumulators fit beside the decoder
 
+  // Not inlined: thousands of these loops in the unrolled kernels would take minutes to compile.
   template <class Lane>
-  static Bytes Each(const Lane& lane) {
+  __attribute__((noinline)) static Bytes Each(const Lane& lane) {
     Bytes result = {};
     for (int i = 0; i < kRows; i++) result[i] = static_cast<uint8_t>(lane(i));
     return result;
   }
 
   static Bytes Load(const uint8_t* from) {
-    return Each([&](int i) { return from[i]; });
+    Bytes bytes;
+    std::memcpy(&bytes, from, sizeof bytes);
+    return bytes;
   }
   // The same 16 bytes in each group.
   static Bytes Table(const uint8_t* from) { return Load(from); }
@@ -88,7 +91,7 @@ struct Portable {
   }
   static void StoreInRowOrder(const Floats (&sums)[4], float* to) { std::memcpy(to, sums, sizeof sums); }
 
-  static Floats LoadFloats(const float* from) { return Floats{from[0], from[1], from[2], from[3]}; }
+  static Floats LoadFloats(const float* from) { return Floats(Load(reinterpret_cast<const uint8_t*>(from))); }
   static void StoreFloats(Floats v, float* to) { std::memcpy(to, &v, sizeof v); }
   static Floats Broadcast(const float* from) { return Floats{*from, *from, *from, *from}; }
   __attribute__((noinline)) static Floats MultiplyAdd(Floats a, Floats b, Floats c) {

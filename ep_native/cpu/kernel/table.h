@@ -8,7 +8,7 @@ namespace ortzip::cpu::kernel {
 
 template <class V>
 consteval Kernels MakeTable(const char* name) {
-  return {name, Fused<V>, DecodePanel<V>, MultiplyPanel<V>, OrderRows<V>};
+  return {name, V::kRows / 2, Fused<V>, DecodePanel<V>, MultiplyPanel<V>, OrderRows<V>};
 }
 
 }  // namespace ortzip::cpu::kernel

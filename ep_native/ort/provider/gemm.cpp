@@ -24,11 +24,6 @@ struct Matrix {
   }
 };
 
-cpu::ElementType ToElementType(ONNXTensorElementDataType type) {
-  if (type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT) return cpu::ElementType::kFloat;
-  return type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT16 ? cpu::ElementType::kFloat16 : cpu::ElementType::kBFloat16;
-}
-
 std::vector<float> Widen(Ort::ConstValue tensor) {
   const Ort::TensorTypeAndShapeInfo info = tensor.GetTensorTypeAndShapeInfo();
   std::vector<float> values(info.GetElementCount());

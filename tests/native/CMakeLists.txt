@@ -1,0 +1,29 @@
+if(CMAKE_CROSSCOMPILING)
+  # Debian's GoogleTest is built for this machine only, and ships its sources for others.
+  add_library(gtest STATIC /usr/src/googletest/googletest/src/gtest-all.cc /usr/src/googletest/googletest/src/gtest_main.cc)
+  target_include_directories(gtest SYSTEM PUBLIC /usr/src/googletest/googletest/include /usr/src/googletest/googletest)
+  target_compile_options(gtest PRIVATE -O0 -w)
+  add_library(GTest::gtest_main ALIAS gtest)
+else()
+  find_package(GTest REQUIRED)
+endif()
+
+add_executable(kernel_tests blob_test.cpp elements_test.cpp kernels_test.cpp support.cpp)
+target_compile_definitions(kernel_tests PRIVATE ORTZIP_GOLDEN="${PROJECT_SOURCE_DIR}/tests/golden")
+target_compile_options(kernel_tests PRIVATE -O1)
+target_link_libraries(kernel_tests PRIVATE ortzip_cpu GTest::gtest_main)
+add_test(NAME kernels COMMAND kernel_tests)
+
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND NOT ORTZIP_SANITIZE)
+  add_library(emulated_avx512 OBJECT ../../ep_native/cpu/isa/avx512.cpp)
+  target_compile_options(emulated_avx512 PRIVATE -O1 -mavx2 -mfma -w -include "${CMAKE_CURRENT_SOURCE_DIR}/emulated_avx512.h")
+  target_link_libraries(emulated_avx512 PRIVATE ortzip_format)
+  set_target_properties(emulated_avx512 PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+  target_link_libraries(kernel_tests PRIVATE emulated_avx512)
+  target_compile_definitions(kernel_tests PRIVATE ORTZIP_HAS_EMULATED_AVX512)
+
+  # A processor with neither AVX2 nor the CRC instruction: nothing outside the chosen table may use them.
+  find_program(QEMU_X86_64 qemu-x86_64 REQUIRED)
+  add_test(NAME kernels_on_core2 COMMAND "${QEMU_X86_64}" -cpu core2duo $<TARGET_FILE:kernel_tests>
+    --gtest_filter=-*Fuzz:*EveryChangedByte*)
+endif()
