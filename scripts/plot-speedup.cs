@@ -13,13 +13,15 @@ const string Ink = "#24292f", Grid = "#d8dee4", Accent = "#0b62c4";
 CultureInfo.CurrentCulture = CultureInfo.InvariantCulture;
 if (args is not [string path] || !File.Exists(path) || Read(path) is not { } report)
 {
-    Console.Error.WriteLine("Usage: dotnet scripts/plot-speedup.cs BENCH.json, from 'ortzip bench --json' with no MODEL.");
+    Console.Error.WriteLine("Usage: dotnet scripts/plot-speedup.cs BENCH.json");
+    Console.Error.WriteLine("BENCH.json is the output of 'ortzip bench --json' without a MODEL.");
     return 2;
 }
 
 (double Tokens, double Speedup)[] means = Points(report["summary"]!.AsArray(), "geometric_mean");
 double first = Math.Log2(means[0].Tokens), span = Math.Log2(means[^1].Tokens) - first;
-double highest = Math.Ceiling(2 * Math.Max(1, Points(report["results"]!.AsArray(), "speedup").Max(p => p.Speedup)) + 0.3) / 2;
+JsonArray results = report["results"]!.AsArray();
+double highest = Math.Ceiling((2 * Math.Max(1, Points(results, "speedup").Max(p => p.Speedup))) + 0.3) / 2;
 JsonNode machine = report["machine"]!;
 
 Console.WriteLine($"<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 {Width} {Height}' font-family='sans-serif'>");
@@ -31,11 +33,12 @@ Text((Left + Right) / 2, Height - 14, "Tokens in one call (logarithmic)", "middl
 
 for (double level = 0; level <= highest; level += 0.5)
 {
-    Line([(Left, Y(level)), (Right, Y(level))], level == 1 ? $"stroke='{Ink}' stroke-dasharray='5 4'" : $"stroke='{Grid}'");
+    string style = level == 1 ? $"stroke='{Ink}' stroke-dasharray='5 4'" : $"stroke='{Grid}'";
+    Line([(Left, Y(level)), (Right, Y(level))], style);
     Text(Left - 8, Y(level) + 4, $"{level:F1}x", "end");
 }
 
-foreach (var layer in report["results"]!.AsArray().GroupBy(r => $"{r!["family"]} {r["layer"]} {r["rows"]} {r["depth"]}"))
+foreach (var layer in results.GroupBy(r => $"{r!["family"]} {r["layer"]} {r["rows"]} {r["depth"]}"))
 {
     Line(Points(layer, "speedup").Select(Place), $"stroke='{Accent}' stroke-opacity='0.25'");
 }
@@ -55,7 +58,8 @@ return 0;
 double Y(double speedup) => Bottom - (speedup / highest * (Bottom - Top));
 
 (double X, double Y) Place((double Tokens, double Speedup) point) =>
-    (Left + 24 + ((span == 0 ? 0.5 : (Math.Log2(point.Tokens) - first) / span) * (Right - Left - 48)), Y(point.Speedup));
+    (Left + 24 + ((span == 0 ? 0.5 : (Math.Log2(point.Tokens) - first) / span) * (Right - Left - 48)),
+        Y(point.Speedup));
 
 static JsonNode? Read(string path)
 {
@@ -76,4 +80,5 @@ static void Line(IEnumerable<(double X, double Y)> points, string style) => Cons
     $"<polyline points='{string.Join(' ', points.Select(p => $"{p.X:F1},{p.Y:F1}"))}' fill='none' {style}/>");
 
 static void Text(double x, double y, string text, string anchor, int size = 13) => Console.WriteLine(
-    $"<text x='{x:F1}' y='{y:F1}' text-anchor='{anchor}' font-size='{size}' fill='{Ink}'>{SecurityElement.Escape(text)}</text>");
+    $"<text x='{x:F1}' y='{y:F1}' text-anchor='{anchor}' font-size='{size}' fill='{Ink}'>" +
+    $"{SecurityElement.Escape(text)}</text>");

@@ -15,7 +15,8 @@ if (args.Where(argument => argument != "--cuda").ToArray() is not [string folder
 }
 
 JsonNode config = JsonNode.Parse(File.ReadAllText(Path.Combine(folder, "genai_config.json")))!["model"]!;
-int[] endTokens = config["eos_token_id"] is JsonArray ends ? [.. ends.GetValues<int>()] : [(int)config["eos_token_id"]!];
+JsonNode end = config["eos_token_id"]!;
+int[] endTokens = end is JsonArray several ? [.. several.GetValues<int>()] : [(int)end];
 Tokenizer tokenizer = Tokenizers.Load(folder);
 
 using SessionOptions options = cuda ? SessionOptions.MakeSessionOptionWithCudaProvider() : new SessionOptions();

@@ -36,7 +36,8 @@ internal static class Tokenizers
     /// <summary>The first member called <paramref name="name"/>, at any depth.</summary>
     private static JsonNode? Find(JsonNode? node, string name) => node switch
     {
-        JsonObject members => members[name] ?? members.Select(m => Find(m.Value, name)).FirstOrDefault(n => n is not null),
+        JsonObject members => members[name]
+            ?? members.Select(member => Find(member.Value, name)).FirstOrDefault(found => found is not null),
         JsonArray items => items.Select(item => Find(item, name)).FirstOrDefault(found => found is not null),
         _ => null,
     };

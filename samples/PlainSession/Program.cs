@@ -42,6 +42,8 @@ OrtValue Row(IEnumerable<long> values) => OrtValue.CreateTensorValueFromMemory(v
 OrtValue EmptyCache(int[] shape)
 {
     string config = Path.Combine(Path.GetDirectoryName(args[0])!, "genai_config.json");
-    int headSize = shape[3] > 0 ? shape[3] : (int)JsonNode.Parse(File.ReadAllText(config))!["model"]!["decoder"]!["head_size"]!;
+    int headSize = shape[3] > 0
+        ? shape[3]
+        : (int)JsonNode.Parse(File.ReadAllText(config))!["model"]!["decoder"]!["head_size"]!;
     return OrtValue.CreateTensorValueFromMemory(Array.Empty<float>(), [1, shape[1], 0, headSize]);
 }

@@ -70,7 +70,9 @@ internal static class JsonFile
         element.ValueKind == JsonValueKind.String ? element.GetString() : null;
 
     public static int? AsInt(this JsonElement element) =>
-        element.ValueKind == JsonValueKind.Number && element.TryGetInt32(out int value) ? value : null;
+        element.ValueKind == JsonValueKind.Number && element.TryGetDouble(out double value) && value == (int)value
+            ? (int)value
+            : null;
 
     public static bool? AsBool(this JsonElement element) =>
         element.ValueKind is JsonValueKind.True or JsonValueKind.False ? element.GetBoolean() : null;

@@ -79,6 +79,8 @@ internal sealed record SessionSettings
                 "or build it with -p:OrtZipGpu=true.");
         }
 
+        // A provider that fails to load is logged by the environment, not by the session.
+        OrtEnv.Instance().EnvLogLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL;
         try
         {
             options.AppendExecutionProvider_CUDA();

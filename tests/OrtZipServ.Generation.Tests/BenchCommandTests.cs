@@ -4,7 +4,7 @@ using OrtZipServ.Cli.Tests;
 
 namespace OrtZipServ.Generation.Tests;
 
-/// <summary>What <c>bench</c> and <c>demo</c> report, on sizes far too small for the timings to mean anything.</summary>
+/// <summary>What <c>bench</c> and <c>demo</c> report, on sizes too small for timings to mean anything.</summary>
 public sealed class BenchCommandTests
 {
     [Fact]
@@ -12,7 +12,8 @@ public sealed class BenchCommandTests
     {
         using var scratch = new TemporaryFolder();
         ProcessStartInfo start = Ortzip.StartInfo(
-            "bench", "--families", "smollm2-135m", "--layers", "down,100x70", "--tokens", "1,8", "--working-set", "2", "--json");
+            "bench", "--families", "smollm2-135m", "--layers", "down,100x70", "--tokens", "1,8",
+            "--working-set", "2", "--json");
         start.Environment["TMPDIR"] = scratch.Root;
 
         JsonElement json = Ortzip.Run(start).AssertSucceeded().Json;
@@ -40,9 +41,11 @@ public sealed class BenchCommandTests
         Ortzip.Run("compress", Path.Combine(tiny.Folder, "model.onnx"), "-o", output["zip.onnx"]).AssertSucceeded();
         File.Copy(Path.Combine(tiny.Folder, "genai_config.json"), output["genai_config.json"]);
 
-        JsonElement json = Ortzip.Run("bench", output["zip.onnx"], "--tokens", "24", "--rounds", "1", "--json").AssertSucceeded().Json;
+        JsonElement json = Ortzip.Run("bench", output["zip.onnx"], "--tokens", "24", "--rounds", "1", "--json")
+            .AssertSucceeded().Json;
 
-        Assert.Equal(["decode 1", "prefill 24"], json.At("results").Items().Select(r => $"{r.At("layer")} {r.At("tokens")}"));
+        Assert.Equal(
+            ["decode 1", "prefill 24"], json.At("results").Items().Select(r => $"{r.At("layer")} {r.At("tokens")}"));
         Assert.True(json.At("compressed", "bytes").GetInt64() < json.At("original", "bytes").GetInt64());
         Assert.True(json.At("original", "peak_memory_bytes").GetInt64() > 0);
         Assert.True(json.At("tokens_agree").GetBoolean());

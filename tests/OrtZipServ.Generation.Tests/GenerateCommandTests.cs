@@ -23,7 +23,8 @@ public sealed class GenerateCommandTests : IDisposable
         Assert.Equal(expected, RealExportTests.Ids(json, "token_ids"));
         Assert.Equal("context_limit", json.At("finish_reason").AsString());
         Assert.True(json.At("decode_tokens_per_second").GetDouble() > 0);
-        Assert.Equal(Encoding.UTF8.GetString([.. expected.Where(id => id < 256).Select(id => (byte)id)]), streamed.Output);
+        Assert.Equal(
+            Encoding.UTF8.GetString([.. expected.Where(id => id < 256).Select(id => (byte)id)]), streamed.Output);
         Assert.Equal(streamed.Output, json.At("text").AsString());
         Assert.Contains("context limit of 32", streamed.Error);
         Assert.Contains("tokens/s", streamed.Error);
@@ -32,7 +33,8 @@ public sealed class GenerateCommandTests : IDisposable
     [Fact]
     public void SeveralPrompts_GiveACompletionEach()
     {
-        JsonElement json = Generate("--prompt", "a", "--prompt", "bcd", "--max-tokens", "5", "--json").AssertSucceeded().Json;
+        JsonElement json = Generate("--prompt", "a", "--prompt", "bcd", "--max-tokens", "5", "--json")
+            .AssertSucceeded().Json;
 
         Assert.Equal(
             [_tiny.Continue([.. "a"u8], 5), _tiny.Continue([.. "bcd"u8], 5)],
@@ -70,7 +72,8 @@ public sealed class GenerateCommandTests : IDisposable
     public void ABFloat16Graph_GetsTheCure()
     {
         using var folder = new TemporaryFolder();
-        SyntheticLlama.Write(new LlamaShape("tiny", 1, 64, 64, 2, 1, 32, 64), folder.Root, ElementType.Bfloat16, _ => { });
+        SyntheticLlama.Write(
+            new LlamaShape("tiny", 1, 64, 64, 2, 1, 32, 64), folder.Root, ElementType.Bfloat16, _ => { });
 
         Ortzip.Run("generate", folder.Root, "--prompt", "a").AssertFailed("--target cpu");
     }

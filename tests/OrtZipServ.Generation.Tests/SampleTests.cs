@@ -47,7 +47,8 @@ public sealed class SampleTests(CompressedExports compressed)
     {
         string configuration = new DirectoryInfo(AppContext.BaseDirectory).Name;
         ProcessStartInfo start = Ortzip.StartInfo(arguments);
-        start.ArgumentList[0] = Path.Combine(Repository.Root, "artifacts", "bin", sample, configuration, $"{sample}.dll");
+        start.ArgumentList[0] =
+            Path.Combine(Repository.Root, "artifacts", "bin", sample, configuration, $"{sample}.dll");
         start.RedirectStandardInput = true;
         using Process process = Process.Start(start)!;
         process.StandardInput.Write(input);

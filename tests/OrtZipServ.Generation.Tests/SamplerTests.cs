@@ -15,14 +15,16 @@ public sealed class SamplerTests
     public void Next_DrawsInProportion(double temperature, int topK, double topP, double[] weights)
     {
         const int Draws = 20_000;
-        var sampler = new Sampler(new GenerationOptions { Temperature = temperature, TopK = topK, TopP = topP, Seed = 1 });
+        var sampler = new Sampler(
+            new GenerationOptions { Temperature = temperature, TopK = topK, TopP = topP, Seed = 1 });
         double[] shares = new double[Logits.Length];
         for (int draw = 0; draw < Draws; draw++)
         {
             shares[sampler.Next(Logits)] += 1.0 / Draws;
         }
 
-        Assert.All(weights, (weight, token) => Assert.Equal(weight / weights.Sum(), shares[token], weight == 0 ? 0 : 0.015));
+        Assert.All(
+            weights, (weight, token) => Assert.Equal(weight / weights.Sum(), shares[token], weight == 0 ? 0 : 0.015));
     }
 
     [Fact]

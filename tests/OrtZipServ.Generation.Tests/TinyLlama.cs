@@ -39,7 +39,7 @@ internal sealed class TinyLlama : IDisposable
             {
               "model": { {{settings}}
                 "vocab_size": 300,
-                "decoder": { "filename": "model.onnx", "head_size": 32, "sliding_window": { "window_size": {{Window}} } }
+                "decoder": { "head_size": 32, "sliding_window": { "window_size": {{Window}} } }
               },
               "search": { "past_present_share_buffer": {{(form is "shared" or "sliding" ? "true" : "false")}} }
             }
@@ -48,7 +48,8 @@ internal sealed class TinyLlama : IDisposable
 
     public string Folder => _folder.Root;
 
-    public static int[] Prompt(int length) => [.. Enumerable.Range(length, length).Select(i => i * 37 % Shape.Vocabulary)];
+    public static int[] Prompt(int length) =>
+        [.. Enumerable.Range(length, length).Select(i => i * 37 % Shape.Vocabulary)];
 
     public LanguageModel Load() => new(ModelFiles.Locate(_folder.Root), new SessionSettings { Threads = 1 });
 
@@ -64,7 +65,7 @@ internal sealed class TinyLlama : IDisposable
         return this;
     }
 
-    /// <summary>Greedy tokens from running the whole sequence again at each step, without the code under test.</summary>
+    /// <summary>Greedy tokens from running the whole sequence at each step, without the code under test.</summary>
     public int[] Continue(int[] prompt, int count)
     {
         List<long> ids = [.. prompt.Select(id => (long)id)];
@@ -154,6 +155,6 @@ internal sealed class TinyLlama : IDisposable
     private void AddFlag(string name) => _model.Graph.Input.Add(new ValueInfoProto
     {
         Name = name,
-        Type = new() { TensorType = new() { ElemType = ElementType.Bool, Shape = new() { Dim = { new DimensionProto() } } } },
+        Type = new() { TensorType = new() { ElemType = ElementType.Bool } },
     });
 }

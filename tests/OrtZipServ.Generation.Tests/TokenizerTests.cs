@@ -41,7 +41,8 @@ public sealed class TokenizerTests
     [InlineData("utf-16")]
     [InlineData("utf-16BE")]
     public void Load_AcceptsAByteOrderMarkAndCrlf(string encoding) =>
-        Assert.Equal([3, 4], Load(ByteLevel.ReplaceLineEndings("\r\n"), Encoding.GetEncoding(encoding)).Encode("ab ab"));
+        Assert.Equal(
+            [3, 4], Load(ByteLevel.ReplaceLineEndings("\r\n"), Encoding.GetEncoding(encoding)).Encode("ab ab"));
 
     [Theory]
     [InlineData("{ \"model\": ", "not a valid JSON object")]
@@ -54,7 +55,8 @@ public sealed class TokenizerTests
 
     [Fact]
     public void Load_RefusesAStepThatItDoesNotKnow() => Assert.Contains(
-        "'Precompiled'", Assert.Throws<NotSupportedException>(() => Load(ByteLevel.Replace("NFC", "Precompiled"))).Message);
+        "'Precompiled'",
+        Assert.Throws<NotSupportedException>(() => Load(ByteLevel.Replace("NFC", "Precompiled"))).Message);
 
     [Fact]
     public void Encode_FallsBackToBytes_InASentencePieceStyleFile()

@@ -107,14 +107,16 @@ internal sealed class BenchCommand : ToolCommand
             },
         };
         var machine = Machine.Measure(settings);
-        Action<ParseResult, SessionSettings, Machine, CancellationToken> run = modes[0] || modes[1] ? RunModel : RunLayers;
+        Action<ParseResult, SessionSettings, Machine, CancellationToken> run =
+            modes[0] || modes[1] ? RunModel : RunLayers;
         run(arguments, settings, machine, cancellation);
         return ExitCode.Success;
     }
 
     private static T[] Or<T>(T[]? given, params T[] defaults) => given is { Length: > 0 } ? given : defaults;
 
-    private void RunLayers(ParseResult arguments, SessionSettings settings, Machine machine, CancellationToken cancellation)
+    private void RunLayers(
+        ParseResult arguments, SessionSettings settings, Machine machine, CancellationToken cancellation)
     {
         string[] names = Or(arguments.GetValue(_layers), LlamaShape.LayerNames);
         LayerShape[] layers =
@@ -129,10 +131,13 @@ internal sealed class BenchCommand : ToolCommand
             new LayerBenchmark(bench, machine, workingSet, arguments.GetValue(_rounds))
                 .Run(layers, Or(arguments.GetValue(_tokens), 1, 4, 8, 32, 512)), cancellation);
 
-        string peer = $"ONNX Runtime's {(settings.Device == Device.Cuda ? "BF16 MatMul (cuBLAS)" : "FP32 MatMul (MLAS)")}";
+        string peer = settings.Device == Device.Cuda
+            ? "ONNX Runtime's BF16 MatMul (cuBLAS)"
+            : "ONNX Runtime's FP32 MatMul (MLAS)";
         if (WantsJson(arguments))
         {
-            JsonOutput.Print(new { Machine = machine, Peer = peer, Results = results, Summary = SpeedupSummary.Of(results) });
+            JsonOutput.Print(
+                new { Machine = machine, Peer = peer, Results = results, Summary = SpeedupSummary.Of(results) });
             return;
         }
 
@@ -140,22 +145,24 @@ internal sealed class BenchCommand : ToolCommand
         BenchPrinter.Print(results, peer);
     }
 
-    private void RunModel(ParseResult arguments, SessionSettings settings, Machine machine, CancellationToken cancellation)
+    private void RunModel(
+        ParseResult arguments, SessionSettings settings, Machine machine, CancellationToken cancellation)
     {
         (ModelBenchmark result, string? note) = Workbench.Use(settings, bench =>
         {
             ModelPair pair = arguments.GetValue(_model) is { } path
                 ? ModelPair.Prepare(path, bench)
                 : ModelPair.Synthesize(LlamaShape.Find(arguments.GetRequiredValue(_synthetic)!)!, bench);
+            int[] lengths = Or(arguments.GetValue(_tokens), 128);
             var trial = new Trial(
-                pair.Original.Files, settings, pair.ArbitraryPrompt(PromptLength), DecodedTokens, Or(arguments.GetValue(_tokens), 128));
+                pair.Original.Files, settings, pair.ArbitraryPrompt(PromptLength), DecodedTokens, lengths);
             return (ModelBenchmark.Run(pair, trial, arguments.GetValue(_rounds), bench), pair.Note);
         }, cancellation);
 
         if (WantsJson(arguments))
         {
             JsonOutput.Print(
-                new { Machine = machine, result.Original, result.Compressed, result.Results, result.TokensAgree, Note = note });
+                new { machine, result.Original, result.Compressed, result.Results, result.TokensAgree, note });
             return;
         }
 

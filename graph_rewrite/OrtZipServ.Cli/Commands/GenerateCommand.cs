@@ -72,7 +72,8 @@ internal sealed class GenerateCommand : ToolCommand
         using LanguageModel model = ModelLoader.Load(files, settings);
         var tokenizer = TextTokenizer.Load(files);
         int skipped = arguments.GetValue(_noBos) ? tokenizer.Prefix.Count : 0;
-        int[][] prompts = [.. arguments.GetRequiredValue(_prompts).Select(text => tokenizer.EncodePrompt(text)[skipped..])];
+        int[][] prompts =
+            [.. arguments.GetRequiredValue(_prompts).Select(text => tokenizer.EncodePrompt(text)[skipped..])];
 
         bool json = WantsJson(arguments);
         TextPrinter? printer = json || prompts.Length > 1 ? null : new TextPrinter(new TextStream(tokenizer));

@@ -34,13 +34,13 @@ internal static class OptionRules
         return option;
     }
 
-    /// <summary>An option that takes a comma-separated list. <paramref name="parse"/> gives null for a bad item.</summary>
+    /// <summary>An option for a comma-separated list. <paramref name="parse"/> gives null for a bad item.</summary>
     public static Option<T[]> List<T>(string name, string description, string allowed, Func<string, object?> parse)
     {
         T[] Parse(ArgumentResult result)
         {
             object?[] items =
-                [.. result.Tokens.SelectMany(token => token.Value.Split(',', StringSplitOptions.TrimEntries)).Select(parse)];
+                [.. result.Tokens.SelectMany(token => token.Value.Split(',')).Select(item => parse(item.Trim()))];
             if (items.Contains(null))
             {
                 result.AddError($"{name} takes a comma-separated list of {allowed}.");

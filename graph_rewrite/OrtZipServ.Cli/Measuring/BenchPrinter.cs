@@ -65,7 +65,8 @@ internal static class BenchPrinter
         Table table = CreateTable("", "Original", "Compressed", "Ratio");
 
         void AddSizes(string name, long original, long compressed) =>
-            table.AddRow(name, Terminal.Size(original), Terminal.Size(compressed), $"{(double)compressed / original:F2}x");
+            table.AddRow(
+                name, Terminal.Size(original), Terminal.Size(compressed), $"{(double)compressed / original:F2}x");
 
         void AddSpreads(string name, Spread original, Spread compressed, string format) => table.AddRow(
             name, original.Describe(format), compressed.Describe(format), $"{compressed.Median / original.Median:F2}x");

@@ -47,7 +47,7 @@ internal sealed class LayerBenchmark(Workbench bench, Machine machine, long work
     // No blob is smaller than this, so enough matrices at this size fill the working set.
     private const double LeastBytesPerWeight = 11.0 / 8;
 
-    // Short passes are repeated beyond the least number, until this much time is spent or they are this many times more.
+    // Short passes get more rounds, until this much time is spent or there are this many times as many.
     private const double SecondsForMoreRounds = 1.5;
     private const int MostRoundsFactor = 10;
 
@@ -64,7 +64,8 @@ internal sealed class LayerBenchmark(Workbench bench, Machine machine, long work
         List<LayerResult> results = [];
         foreach ((int index, LayerShape layer) in layers.Index())
         {
-            void Report(string step) => bench.Report($"{layer.Family} {layer.Layer}: {step}", (double)index / layers.Count);
+            void Report(string step) =>
+                bench.Report($"{layer.Family} {layer.Layer}: {step}", (double)index / layers.Count);
 
             int matrices = (int)Math.Ceiling(workingSet / (layer.Weights * LeastBytesPerWeight));
             string dense = WriteModel(layer, matrices, () => Report("writing weights"));

@@ -13,10 +13,15 @@ namespace OrtZipServ.Cli.Measuring;
 /// <param name="Threads">The size of each session's thread pool.</param>
 /// <param name="Processor">The CPU's name.</param>
 /// <param name="OnnxRuntime">ONNX Runtime's version.</param>
-/// <param name="LastLevelCacheBytes">The device's last cache, or a generous guess where the system does not say.</param>
+/// <param name="LastLevelCacheBytes">The device's last cache, or a generous guess at it.</param>
 /// <param name="ReadBytesPerSecond">What the threads read from main memory; null on a GPU.</param>
 internal sealed record Machine(
-    Device Device, int Threads, string Processor, string OnnxRuntime, long LastLevelCacheBytes, double? ReadBytesPerSecond)
+    Device Device,
+    int Threads,
+    string Processor,
+    string OnnxRuntime,
+    long LastLevelCacheBytes,
+    double? ReadBytesPerSecond)
 {
     private const long AssumedCpuCache = 64 << 20;
     private const long AssumedGpuCache = 128 << 20;
@@ -31,13 +36,16 @@ internal sealed record Machine(
         long cache = cpu ? ReadCacheSize() ?? AssumedCpuCache : AssumedGpuCache;
         var machine = new Machine(
             settings.Device, settings.Threads, ReadProcessorName(), OrtEnv.Instance().GetVersionString(), cache, null);
-        return cpu ? machine with { ReadBytesPerSecond = MeasureBandwidth(machine.UncachedBytes, settings.Threads) } : machine;
+        return cpu
+            ? machine with { ReadBytesPerSecond = MeasureBandwidth(machine.UncachedBytes, settings.Threads) }
+            : machine;
     }
 
     private static string ReadProcessorName()
     {
         string? line = File.Exists("/proc/cpuinfo")
-            ? File.ReadLines("/proc/cpuinfo").FirstOrDefault(text => text.StartsWith("model name", StringComparison.Ordinal))
+            ? File.ReadLines("/proc/cpuinfo")
+                .FirstOrDefault(text => text.StartsWith("model name", StringComparison.Ordinal))
             : Environment.GetEnvironmentVariable("PROCESSOR_IDENTIFIER");
         return line?.Split(':', 2)[^1].Trim() ?? RuntimeInformation.ProcessArchitecture.ToString();
     }
@@ -64,7 +72,7 @@ internal sealed record Machine(
             .Sum(cache => 1024 * long.Parse(Read(cache, "size").TrimEnd('K'), CultureInfo.InvariantCulture));
     }
 
-    /// <summary>The best of several passes. Prefetchers differ in how many streams they like, so it tries a few.</summary>
+    /// <summary>The best of several passes, with several stream counts: prefetchers differ.</summary>
     private static unsafe double MeasureBandwidth(long bytes, int threads)
     {
         long share = bytes / threads & -4096;
@@ -72,11 +80,11 @@ internal sealed record Machine(
         try
         {
             NativeMemory.Fill((void*)buffer, (nuint)(share * threads), 1);
+            long[] starts = [.. Enumerable.Range(0, threads).Select(thread => buffer + (thread * share))];
             int[] streamCounts = [1, 2, 4, 8];
             return streamCounts.SelectMany(streams => Enumerable.Repeat(streams, Passes)).Max(streams =>
             {
-                Thread[] readers =
-                    [.. Enumerable.Range(0, threads).Select(i => new Thread(() => Read(buffer + i * share, share, streams)))];
+                Thread[] readers = [.. starts.Select(address => new Thread(() => Read(address, share, streams)))];
                 long start = Stopwatch.GetTimestamp();
                 Array.ForEach(readers, reader => reader.Start());
                 Array.ForEach(readers, reader => reader.Join());

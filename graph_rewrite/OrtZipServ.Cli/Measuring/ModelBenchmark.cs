@@ -46,7 +46,11 @@ internal sealed record ModelBenchmark(
                 Phase("prefill", prefill.Tokens, result => result.Prefills[index].TokensPerSecond)),
         ];
         return new ModelBenchmark(
-            Costs(pair.Original, original), Costs(pair.Compressed, compressed), results, original[0].Tokens, compressed[0].Tokens);
+            Costs(pair.Original, original),
+            Costs(pair.Compressed, compressed),
+            results,
+            original[0].Tokens,
+            compressed[0].Tokens);
     }
 
     private static ModelCosts Costs(ModelCopy model, List<TrialResult> trials) => new(

@@ -11,5 +11,6 @@ internal sealed record Spread(double Median, double Min, double Max)
 
     /// <summary>The median, then the range if there is one, in the numeric <paramref name="format"/>.</summary>
     public string Describe(string format) =>
-        Median.ToString(format, null) + (Min == Max ? "" : $" ({Min.ToString(format, null)}-{Max.ToString(format, null)})");
+        Median.ToString(format, null)
+        + (Min == Max ? "" : $" ({Min.ToString(format, null)}-{Max.ToString(format, null)})");
 }

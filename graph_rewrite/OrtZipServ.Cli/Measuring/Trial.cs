@@ -20,7 +20,8 @@ internal sealed record TrialResult(
 /// <param name="Prompt">The prompt to continue.</param>
 /// <param name="NewTokens">How many tokens to generate.</param>
 /// <param name="PrefillLengths">Lengths to which the prompt is repeated or cut, to time reading it.</param>
-internal sealed record Trial(ModelFiles Model, SessionSettings Settings, int[] Prompt, int NewTokens, int[] PrefillLengths)
+internal sealed record Trial(
+    ModelFiles Model, SessionSettings Settings, int[] Prompt, int NewTokens, int[] PrefillLengths)
 {
     /// <summary>The hidden command that reads a trial on stdin and prints its result.</summary>
     public const string CommandName = "trial";
@@ -52,7 +53,7 @@ internal sealed record Trial(ModelFiles Model, SessionSettings Settings, int[] P
         string[] lines = error.GetAwaiter().GetResult().Split('\n', StringSplitOptions.RemoveEmptyEntries);
         throw new CommandException(process.ExitCode == (int)ExitCode.Failure && lines.Length > 0
             ? lines[^1].Replace("ortzip: ", "", StringComparison.Ordinal)
-            : $"The process that ran the model ended with code {process.ExitCode}. Check that the model fits in memory.");
+            : $"The model's process ended with code {process.ExitCode}. Check that the model fits in memory.");
     }
 
     public TrialResult Run(CancellationToken cancellation)
@@ -78,6 +79,10 @@ internal sealed record Trial(ModelFiles Model, SessionSettings Settings, int[] P
         ];
         using var self = Process.GetCurrentProcess();
         return new TrialResult(
-            loadSeconds, prefill, continued.Decode.TokensPerSecond, self.PeakWorkingSet64, [.. continued.Completions[0].Tokens]);
+            loadSeconds,
+            prefill,
+            continued.Decode.TokensPerSecond,
+            self.PeakWorkingSet64,
+            [.. continued.Completions[0].Tokens]);
     }
 }

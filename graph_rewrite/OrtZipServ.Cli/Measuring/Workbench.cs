@@ -40,7 +40,8 @@ internal sealed class Workbench(SessionSettings settings, Action<string, double>
     public CompressionReport Compress(string input, string output, Action<double> onProgress)
     {
         CompressOptions options = settings.Device == Device.Cpu ? new() { Target = CompressionTarget.Cpu } : new();
-        return ModelCompressor.Compress(input, output, options, new ProgressBar((_, done) => onProgress(done)), cancellation);
+        return ModelCompressor.Compress(
+            input, output, options, new ProgressBar((_, done) => onProgress(done)), cancellation);
     }
 
     public void Restore(string input, string output) => ModelRestorer.Restore(

@@ -13,7 +13,8 @@ internal sealed class GaussianWeights(ulong seed)
     private ulong _state = seed;
 
     /// <summary>The upper half of the nearest float that is a BF16.</summary>
-    public static ushort ToBFloat16(double value) => (ushort)((BitConverter.SingleToUInt32Bits((float)value) + 0x8000) >> 16);
+    public static ushort ToBFloat16(double value) =>
+        (ushort)((BitConverter.SingleToUInt32Bits((float)value) + 0x8000) >> 16);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Fill(Span<ushort> values)

@@ -52,7 +52,8 @@ internal sealed class SyntheticGraph : IDisposable
     public string Node(string type, string[] inputs, params AttributeProto[] attributes) =>
         Node("", type, inputs, [$"{type}_{_graph.Node.Count}"], attributes)[0];
 
-    public string[] Node(string domain, string type, string[] inputs, string[] outputs, params AttributeProto[] attributes)
+    public string[] Node(
+        string domain, string type, string[] inputs, string[] outputs, params AttributeProto[] attributes)
     {
         _graph.Node.Add(new NodeProto
         {

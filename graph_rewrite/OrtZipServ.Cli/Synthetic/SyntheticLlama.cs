@@ -4,7 +4,7 @@ using static OrtZipServ.Cli.Synthetic.SyntheticGraph;
 
 namespace OrtZipServ.Cli.Synthetic;
 
-/// <summary>A Llama with Gaussian weights, in the operators that the GenAI model builder uses. It has no tokenizer.</summary>
+/// <summary>A Llama with Gaussian weights, in the GenAI model builder's operators. It has no tokenizer.</summary>
 internal sealed class SyntheticLlama(LlamaShape shape, SyntheticGraph graph)
 {
     public const int ContextLength = 4096;
@@ -67,8 +67,8 @@ internal sealed class SyntheticLlama(LlamaShape shape, SyntheticGraph graph)
     {
         string mask = graph.Input("attention_mask", ElementType.Int64, Batch, TotalLength);
         string counts = graph.Node("ReduceSum", [mask, graph.One(1)], Attribute("keepdims", 0));
-        string[] lengths =
-            [graph.Node("Sub", [counts, graph.One(1)]), graph.Node("Gather", [graph.Node("Shape", [mask]), graph.One()])];
+        string longest = graph.Node("Gather", [graph.Node("Shape", [mask]), graph.One()]);
+        string[] lengths = [graph.Node("Sub", [counts, graph.One(1)]), longest];
         return [.. lengths.Select(length => graph.Node("Cast", [length], Attribute("to", (long)ElementType.Int32)))];
     }
 
@@ -76,7 +76,9 @@ internal sealed class SyntheticLlama(LlamaShape shape, SyntheticGraph graph)
     {
         int pairs = shape.HeadSize / 2;
         return graph.Table(
-            name, [ContextLength, pairs], index => function(index / pairs * Math.Pow(1e4, -(index % pairs) / (double)pairs)));
+            name,
+            [ContextLength, pairs],
+            index => function(index / pairs * Math.Pow(1e4, -(index % pairs) / (double)pairs)));
     }
 
     private string Attention(int block, string input, string[] sharedInputs)

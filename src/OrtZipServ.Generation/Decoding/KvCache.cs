@@ -3,7 +3,7 @@ using Microsoft.ML.OnnxRuntime;
 namespace OrtZipServ.Generation.Decoding;
 
 /// <summary>
-/// One batch's cache, which stays on the device and which this class never copies. A slot is either bound once, as input
+/// One batch's cache, which stays on the device and is never copied here. A slot is either bound once, as input
 /// and output, or its output tensor is bound as the next step's input.
 /// </summary>
 internal sealed class KvCache : IDisposable

@@ -45,7 +45,8 @@ internal sealed unsafe class ZeroTensors(SessionSettings settings) : IDisposable
     /// <summary>A serialised ONNX model, opset 14, of one node: <c>y = Identity(x)</c>.</summary>
     private static byte[] IdentityModel(TensorElementType type)
     {
-        static byte[] Field(int number, ReadOnlySpan<byte> body) => [(byte)(number << 3 | 2), (byte)body.Length, .. body];
+        static byte[] Field(int number, ReadOnlySpan<byte> body) =>
+            [(byte)(number << 3 | 2), (byte)body.Length, .. body];
 
         byte[] tensorType = Field(2, Field(1, [1 << 3, (byte)type]));
         byte[] graph =

@@ -47,7 +47,8 @@ internal sealed class BpeModel : ITokenModel
     }
 
     public static bool IsByteLevel(JsonElement json) =>
-        Pipeline.Steps(json.At("pre_tokenizer"), "pretokenizers").Any(step => step.At("type").AsString() == "ByteLevel");
+        Pipeline.Steps(json.At("pre_tokenizer"), "pretokenizers")
+            .Any(step => step.At("type").AsString() == "ByteLevel");
 
     public IEnumerable<int> Encode(string text, bool atStart) => _pipeline.Words(text, atStart).SelectMany(EncodeWord);
 
@@ -93,6 +94,7 @@ internal sealed class BpeModel : ITokenModel
     {
         public override IEnumerable<(int Offset, int Length)> PreTokenize(string text) => [(0, text.Length)];
 
-        public override IEnumerable<(int Offset, int Length)> PreTokenize(ReadOnlySpan<char> text) => [(0, text.Length)];
+        public override IEnumerable<(int Offset, int Length)> PreTokenize(ReadOnlySpan<char> text) =>
+            [(0, text.Length)];
     }
 }

@@ -6,7 +6,8 @@ namespace OrtZipServ.Generation.Tokenization;
 internal static class ByteAlphabet
 {
     private static readonly char[] Letters = CreateLetters();
-    private static readonly Dictionary<char, byte> Values = Letters.Index().ToDictionary(p => p.Item, p => (byte)p.Index);
+    private static readonly Dictionary<char, byte> Values =
+        Letters.Index().ToDictionary(entry => entry.Item, entry => (byte)entry.Index);
 
     public static string Spell(string text) => new(Array.ConvertAll(Encoding.UTF8.GetBytes(text), b => Letters[b]));
 
@@ -18,6 +19,7 @@ internal static class ByteAlphabet
     private static char[] CreateLetters()
     {
         char spare = '\u0100';
-        return [.. Enumerable.Range(0, 256).Select(b => b is (> 32 and < 127) or (> 160 and not 173) ? (char)b : spare++)];
+        static bool IsPrintable(int value) => value is (> 32 and < 127) or (> 160 and not 173);
+        return [.. Enumerable.Range(0, 256).Select(value => IsPrintable(value) ? (char)value : spare++)];
     }
 }

@@ -16,7 +16,7 @@ internal sealed class Pipeline(JsonElement json)
 
     private delegate IEnumerable<string> Splitter(string text, bool atStart);
 
-    /// <summary>A stage's steps, with nested sequences, which list theirs under <paramref name="list"/>, flat.</summary>
+    /// <summary>A stage's steps in order. A sequence keeps its steps under <paramref name="list"/>.</summary>
     public static IEnumerable<JsonElement> Steps(JsonElement stage, string list) =>
         stage.At("type").AsString() == "Sequence"
             ? stage.At(list).Items().SelectMany(step => Steps(step, list))

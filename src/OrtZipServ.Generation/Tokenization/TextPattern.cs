@@ -7,7 +7,8 @@ namespace OrtZipServ.Generation.Tokenization;
 /// <summary>A tokenizer's regular expression, which speaks of code points where .NET's speak of UTF-16 units.</summary>
 internal sealed partial class TextPattern(string pattern)
 {
-    private readonly Regex _regex = new(PossessiveQuantifier().Replace(pattern, "(?>$1)"), RegexOptions.CultureInvariant);
+    private readonly Regex _regex =
+        new(PossessiveQuantifier().Replace(pattern, "(?>$1)"), RegexOptions.CultureInvariant);
 
     /// <summary>The matches and the stretches between them, in order. None is empty.</summary>
     public IEnumerable<(string Text, bool IsMatch)> Parts(string text)
@@ -40,7 +41,7 @@ internal sealed partial class TextPattern(string pattern)
         }
     }
 
-    /// <summary>A one-unit character of the category, from a script that no tokenizer's expression singles out.</summary>
+    /// <summary>A one-unit character of the category, from a script that no tokenizer singles out.</summary>
     private static char StandIn(UnicodeCategory category) => category switch
     {
         UnicodeCategory.UppercaseLetter => '\u2C00',

@@ -118,7 +118,7 @@ internal sealed class TextTokenizer
         string?[] names = [.. template.At("single").Items().Select(item => item.At("SpecialToken", "id").AsString())];
 
         int[] Ids(IEnumerable<string?> tokens) =>
-            [.. tokens.SelectMany(name => template.At("special_tokens", name!, "ids").Items()).Select(i => i.GetInt32())];
+            [.. tokens.SelectMany(name => template.At("special_tokens", name!, "ids").Deserialize<int[]>()!)];
 
         return new TextTokenizer(
             model,
