@@ -1,4 +1,6 @@
+using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 
 namespace OrtZipServ.Generation;
 
@@ -41,17 +43,24 @@ internal sealed class Sampler(GenerationOptions options)
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static int IndexOfLargest(ReadOnlySpan<float> logits)
     {
-        int best = -1;
-        float largest = float.NegativeInfinity;
-        for (int token = 0; token < logits.Length; token++)
+        var lanes = new Vector<float>(float.NegativeInfinity);
+        foreach (Vector<float> next in MemoryMarshal.Cast<float, Vector<float>>(logits))
         {
-            if (logits[token] > largest)
-            {
-                (best, largest) = (token, logits[token]);
-            }
+            lanes = Vector.ConditionalSelect(Vector.GreaterThan(next, lanes), next, lanes);
         }
 
-        return best;
+        float largest = float.NegativeInfinity;
+        for (int lane = 0; lane < Vector<float>.Count; lane++)
+        {
+            largest = float.MaxNumber(largest, lanes[lane]);
+        }
+
+        foreach (float logit in logits[^(logits.Length % Vector<float>.Count)..])
+        {
+            largest = float.MaxNumber(largest, logit);
+        }
+
+        return MemoryMarshal.Cast<float, int>(logits).IndexOf(BitConverter.SingleToInt32Bits(largest));
     }
 
     private void Weigh(ReadOnlySpan<float> logits, float largest)

@@ -28,6 +28,7 @@ internal sealed class DecoderGraph
             config,
             [.. session.InputNames.Where(name => !StepInputs.Knows(name) && !EncodedPrompts.Knows(name))],
             [.. session.OutputNames.Where(name => name != LogitsName)]);
+        AppendsInPlace = Cache.Count > 0 && Cache.All(slot => slot.InPlace);
 
         int[] shape = session.InputMetadata[StepInputs.Tokens].Dimensions;
         AllowsBatches = shape is not [> 0, _];
@@ -57,7 +58,7 @@ internal sealed class DecoderGraph
     public int? FixedLength { get; }
 
     /// <summary>Whether attention appends each row's keys and values to one buffer, at the row's own length.</summary>
-    public bool AppendsInPlace => Cache.Count > 0 && Cache.All(slot => slot.InPlace);
+    public bool AppendsInPlace { get; }
 
     public bool Has(string input) => Session.InputMetadata.ContainsKey(input);
 

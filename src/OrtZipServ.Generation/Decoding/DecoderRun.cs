@@ -18,6 +18,7 @@ internal sealed class DecoderRun : IDisposable
     private StepInputs _inputs;
     private int[][] _history = [];
     private IDisposableReadOnlyCollection<OrtValue>? _outputs;
+    private OrtValue? _stepLogits;
     private float[] _widened = [];
 
     /// <param name="graph">The decoder.</param>
@@ -54,21 +55,29 @@ internal sealed class DecoderRun : IDisposable
     /// <summary>Appends one token to each row.</summary>
     public void Step(int[] tokens)
     {
-        if (_graph.Cache.Count > 0)
+        int[][] column = Array.ConvertAll(tokens, token => new[] { token });
+        if (_graph.AppendsInPlace)
         {
-            Run(Array.ConvertAll(tokens, token => new[] { token }));
-            return;
+            // From here on every output keeps its buffer, so a step binds only its few small inputs.
+            _stepLogits ??= BindStepLogits();
+            Execute(column);
         }
-
-        _history = [.. _history.Zip(tokens, (row, token) => (int[])[.. row, token])];
-        _inputs = new StepInputs(tokens.Length);
-        Run(_history);
+        else if (_graph.Cache.Count > 0)
+        {
+            Run(column);
+        }
+        else
+        {
+            _history = [.. _history.Zip(column, (row, next) => row.Concat(next).ToArray())];
+            _inputs = new StepInputs(tokens.Length);
+            Run(_history);
+        }
     }
 
     /// <summary>The logits of the token after <paramref name="row"/>'s last, valid until the next call.</summary>
     public ReadOnlySpan<float> Logits(int row)
     {
-        OrtValue logits = _outputs![0];
+        OrtValue logits = _stepLogits ?? _outputs![0];
         OrtTensorTypeAndShapeInfo info = logits.GetTensorTypeAndShape();
         int vocabulary = (int)info.Shape[^1];
 
@@ -88,28 +97,46 @@ internal sealed class DecoderRun : IDisposable
     public void Dispose()
     {
         _outputs?.Dispose();
+        _stepLogits?.Dispose();
         _binding.Dispose();
         _cache.Dispose();
         _options.Dispose();
     }
 
+    /// <summary>Runs a step whose outputs ONNX Runtime allocates, and binds them for the next.</summary>
     private void Run(int[][] tokens)
+    {
+        _outputs?.Dispose();
+        Execute(tokens);
+        _outputs = _binding.GetOutputValues();
+
+        // Left bound, these logits would be taken for the next step's buffer, whose shape may differ.
+        _binding.BindOutputToDevice(_graph.LogitsName, OrtMemoryInfo.DefaultInstance);
+        _cache.Advance(_outputs.Skip(1));
+    }
+
+    private void Execute(int[][] tokens)
     {
         _inputs.Advance(tokens, _graph.FixedLength);
         List<OrtValue> values = _inputs.Bind(_graph.Session, _binding);
         try
         {
-            _outputs?.Dispose();
-            _outputs = _graph.Session.RunWithBoundResults(_options, _binding);
+            _graph.Session.RunWithBinding(_options, _binding);
         }
         finally
         {
             values.ForEach(value => value.Dispose());
         }
+    }
 
-        // Left bound, these logits would be taken for the next step's buffer, whose shape may differ.
-        _binding.BindOutputToDevice(_graph.LogitsName, OrtMemoryInfo.DefaultInstance);
-        _cache.Advance(_outputs.Skip(1));
+    /// <summary>Binds a buffer like the prompt's logits, but of one column.</summary>
+    private OrtValue BindStepLogits()
+    {
+        OrtTensorTypeAndShapeInfo info = _outputs![0].GetTensorTypeAndShape();
+        long[] shape = info.Shape is [long rows, _, long vocabulary] ? [rows, 1, vocabulary] : info.Shape;
+        var logits = OrtValue.CreateAllocatedTensorValue(OrtAllocator.DefaultInstance, info.ElementDataType, shape);
+        _binding.BindOutput(_graph.LogitsName, logits);
+        return logits;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -14,7 +14,7 @@ internal sealed class StepInputs(int rows)
     private static readonly Dictionary<string, Func<StepInputs, (long[] Values, long[] Shape)>> Makers = new()
     {
         [Tokens] = step => step.PerToken((row, column) => step._tokens[row].ElementAtOrDefault(column)),
-        [Mask] = step => ([.. step._masks.SelectMany(mask => mask)], [step._masks.Length, step._past + step.Width]),
+        [Mask] = step => (step.MaskValues(), [step._masks.Length, step._past + step.Width]),
         [Positions] = step => step.PerToken(step.Position),
         ["token_type_ids"] = step => step.PerToken((_, _) => 0),
         ["cache_position"] = step => ([.. Enumerable.Range(step._past, step.Width).Select(i => (long)i)], [step.Width]),
@@ -90,6 +90,18 @@ internal sealed class StepInputs(int rows)
         }
 
         binding.SynchronizeBoundInputs();
+        return values;
+    }
+
+    private long[] MaskValues()
+    {
+        int columns = _past + Width;
+        long[] values = new long[rows * columns];
+        for (int row = 0; row < rows; row++)
+        {
+            _masks[row].CopyTo(values, row * columns);
+        }
+
         return values;
     }
 
