@@ -31,7 +31,7 @@ internal static class BlobEncoder
         using var band = new Band(header);
         foreach (TileRange range in TileRange.Bands(layout))
         {
-            band.Write(destination, EncodeBand(source, header, range, band, cancellationToken));
+            band.Write(destination, EncodeBand(source, header, range, band, cancellationToken), cancellationToken);
         }
 
         header = header with { FallbackUnits = band.FallbackUnits };

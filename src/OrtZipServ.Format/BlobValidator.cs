@@ -24,8 +24,7 @@ internal static class BlobValidator
         using var band = new Band(header);
         foreach (TileRange range in TileRange.Bands(header.Layout))
         {
-            cancellationToken.ThrowIfCancellationRequested();
-            band.Read(blob, range.Count);
+            band.Read(blob, range.Count, cancellationToken);
             visit(range, band);
         }
 

@@ -73,7 +73,8 @@ public sealed class DamagedBlobTests
             byte[] blob = _blob;
             Array.Resize(ref blob, _blob.Length + change);
             BitConverter.GetBytes(blob.LongLength).CopyTo(blob, 40);
-            Assert.Contains("fallback", Assert.Throws<InvalidDataException>(() => BlobDecoder.Decode(Seal(blob))).Message);
+            Assert.Contains(
+                "fallback", Assert.Throws<InvalidDataException>(() => BlobDecoder.Decode(Seal(blob))).Message);
         }
     }
 
@@ -86,7 +87,8 @@ public sealed class DamagedBlobTests
         for (int round = 0; round < Rounds; round++)
         {
             byte[] blob = [.. _blob];
-            (int start, int room) = random.Next(3) switch { 0 => (0, 48), 1 => (OffsetsStart, 20), _ => (64, 4 * 5632) };
+            (int start, int room) =
+                random.Next(3) switch { 0 => (0, 48), 1 => (OffsetsStart, 20), _ => (64, 4 * 5632) };
             Span<byte> target = blob.AsSpan(start + random.Next(room), random.Next(1, 9));
             random.NextBytes(target);
             if (random.Next(4) == 0)

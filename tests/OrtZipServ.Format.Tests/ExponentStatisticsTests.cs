@@ -17,7 +17,9 @@ public sealed class ExponentStatisticsTests
         long[] coverage = [.. Enumerable.Range(0, 250).Select(first => expected.Skip(first).Take(7).Sum())];
         Assert.Equal(Array.IndexOf(coverage, coverage.Max()) - 1, statistics.Base);
         Assert.Equal(weights.Length - coverage.Max(), statistics.FallbackCount);
-        Assert.InRange(statistics.MaxBlobSize - BlobEncoder.Encode(source, layout).Length, 0, 15 * layout.TileCount);
+        byte[] blob = BlobEncoder.Encode(source, layout);
+        Assert.InRange(statistics.MaxBlobSize - blob.Length, 0, 15 * layout.TileCount);
+        Assert.Equal(expected, ExponentStatistics.MeasureBlob(new MemorySource(blob)).Histogram);
     }
 
     [Theory]

@@ -30,13 +30,15 @@ internal static class NaiveDecoder
             {
                 int s = position / 512, r = position / 8 % 64, k = position % 8;
                 int slab = 64 + (5632 * t) + (704 * s);
-                int code = Bit(blob[slab + r], k) + (2 * Bit(blob[slab + 64 + r], k)) + (4 * Bit(blob[slab + 128 + r], k));
+                int code =
+                    Bit(blob[slab + r], k) + (2 * Bit(blob[slab + 64 + r], k)) + (4 * Bit(blob[slab + 128 + r], k));
                 int e = code != 0 ? windowBase + code : byte.RotateLeft(blob[next++], 1);
                 int m = blob[slab + 192 + (64 * k) + r];
                 int row = (64 * (t / tilesPerStrip)) + r, step = (64 * (t % tilesPerStrip)) + (8 * s) + k;
                 if (row < rows && step < depth)
                 {
-                    Assert.False(code == 0 && e > windowBase && e <= windowBase + 7, "A fallback is inside the window.");
+                    Assert.False(
+                        code == 0 && e > windowBase && e <= windowBase + 7, "A fallback is inside the window.");
                     weights[(row * depth) + step] = (ushort)(((m & 0x80) << 8) | (e << 7) | (m & 0x7F));
                 }
                 else
@@ -70,5 +72,6 @@ internal static class NaiveDecoder
 
     private static int Bit(byte value, int k) => (value >> k) & 1;
 
-    private static void AssertZeros(byte[] blob, Range range) => Assert.False(blob.AsSpan(range).ContainsAnyExcept((byte)0));
+    private static void AssertZeros(byte[] blob, Range range) =>
+        Assert.False(blob.AsSpan(range).ContainsAnyExcept((byte)0));
 }

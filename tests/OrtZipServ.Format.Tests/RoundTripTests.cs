@@ -92,7 +92,8 @@ public sealed class RoundTripTests
         if (layout.Type == SourceType.Float16)
         {
             weights = Array.ConvertAll(
-                weights, weight => (ushort)(BitConverter.SingleToUInt32Bits((float)(Half)Weights.ToSingle(weight)) >> 16));
+                weights, weight =>
+                    (ushort)(BitConverter.SingleToUInt32Bits((float)(Half)Weights.ToSingle(weight)) >> 16));
         }
 
         byte[] source = Weights.ToSource(weights, layout);

@@ -19,7 +19,8 @@ public sealed class SourceTypeTests
     [Fact]
     public void EveryExactFloat16_ComesBack_SignallingNaNsIncluded()
     {
-        ushort[] halves = [.. Enumerable.Range(0, 65536).Select(i => (ushort)i).Where(half => (ushort)Widen(half) == 0)];
+        ushort[] halves =
+            [.. Enumerable.Range(0, 65536).Select(i => (ushort)i).Where(half => (ushort)Widen(half) == 0)];
         Assert.Contains((ushort)0x7C08, halves);
         foreach (int depth in new[] { halves.Length, 1 })
         {

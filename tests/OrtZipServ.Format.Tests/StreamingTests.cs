@@ -50,7 +50,8 @@ public sealed class StreamingTests : IDisposable
             new Action[]
             {
                 () => ExponentStatistics.Measure(new MemorySource(source), Small, cancelled),
-                () => BlobEncoder.Encode(new MemorySource(source), Small, statistics, new FileSink(_file, 0), cancelled),
+                () => BlobEncoder.Encode(
+                    new MemorySource(source), Small, statistics, new FileSink(_file, 0), cancelled),
                 () => BlobValidator.Validate(blob, cancelled),
                 () => BlobDecoder.Matches(blob, new MemorySource(source), cancelled),
             },

@@ -61,6 +61,7 @@ internal readonly record struct Crc32C(uint Value, long Length)
         return new Crc32C(shifted ^ next.Value, Length + next.Length);
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static uint Multiply(uint left, uint right)
     {
         uint product = 0;

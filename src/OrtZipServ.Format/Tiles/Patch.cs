@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using static OrtZipServ.Format.Geometry;
 
 namespace OrtZipServ.Format;
@@ -41,6 +42,7 @@ internal sealed class Patch : IDisposable
     }
 
     /// <returns>Whether every value was exactly BF16.</returns>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public bool Load(IByteSource source, ushort padding)
     {
         bool exact = true;
@@ -62,6 +64,7 @@ internal sealed class Patch : IDisposable
         return exact;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Store(IByteSink sink)
     {
         for (int line = 0; line < _lines; line += _linesPerTransfer)

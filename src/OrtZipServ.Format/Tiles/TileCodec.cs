@@ -126,7 +126,8 @@ internal static class TileCodec
                 var signMantissa = new Vector<sbyte>(slab[(SignMantissaStart + (k * TileSide) + row)..]);
                 Span<ushort> line = values.Slice((k * stride) + row, Vector<byte>.Count);
                 Join(Vector.WidenLower(signMantissa), Vector.WidenLower(exponents)).CopyTo(line);
-                Join(Vector.WidenUpper(signMantissa), Vector.WidenUpper(exponents)).CopyTo(line[Vector<ushort>.Count..]);
+                Join(Vector.WidenUpper(signMantissa), Vector.WidenUpper(exponents))
+                    .CopyTo(line[Vector<ushort>.Count..]);
             }
         }
     }

@@ -36,8 +36,8 @@ internal static class TileTransposer
         Lanes g = Vector128.LoadUnsafe(in from, 6 * fromStride), h = Vector128.LoadUnsafe(in from, 7 * fromStride);
         for (int round = 0; round < 3; round++)
         {
-            (a, b, c, d, e, f, g, h) =
-                (Lower(a, e), Upper(a, e), Lower(b, f), Upper(b, f), Lower(c, g), Upper(c, g), Lower(d, h), Upper(d, h));
+            (a, b, c, d, e, f, g, h) = (
+                Lower(a, e), Upper(a, e), Lower(b, f), Upper(b, f), Lower(c, g), Upper(c, g), Lower(d, h), Upper(d, h));
         }
 
         a.StoreUnsafe(ref to);
