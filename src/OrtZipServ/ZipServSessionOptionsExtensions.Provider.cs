@@ -17,12 +17,15 @@ public static partial class ZipServSessionOptionsExtensions
     /// <param name="options">The options to append to.</param>
     /// <returns><paramref name="options"/>.</returns>
     /// <exception cref="DllNotFoundException">The app has no native library for this platform.</exception>
-    /// <exception cref="OnnxRuntimeException">ONNX Runtime could not load the library, or is older than 1.24.</exception>
+    /// <exception cref="OnnxRuntimeException">
+    /// ONNX Runtime could not load the library, or is older than 1.24.
+    /// </exception>
     public static SessionOptions AppendZipServExecutionProvider(this SessionOptions options)
     {
         ArgumentNullException.ThrowIfNull(options);
         OrtEnv environment = OrtEnv.Instance();
-        OrtEpDevice[] Devices() => [.. environment.GetEpDevices().Where(device => device.EpName == ProviderName).Take(1)];
+        OrtEpDevice[] Devices() =>
+            [.. environment.GetEpDevices().Where(device => device.EpName == ProviderName).Take(1)];
 
         lock (ProviderRegistration)
         {

@@ -70,7 +70,8 @@ public sealed class InspectTests : IDisposable
         byte[] blob = Weights.ToBlob(Weights.Gaussian(70, 100), 70, 100);
         string Write()
         {
-            ZipGraph model = new ZipGraph().Input("x", ElementType.Float).MatMul(blob, ElementType.Float, blobName: "table");
+            ZipGraph model =
+                new ZipGraph().Input("x", ElementType.Float).MatMul(blob, ElementType.Float, blobName: "table");
             File.WriteAllBytes(_folder["model.onnx"], model.ToModelBytes());
             return _folder["model.onnx"];
         }
@@ -91,7 +92,8 @@ public sealed class InspectTests : IDisposable
         Assert.Contains("Entropy", inexact);
         Assert.Contains("--round-to-bf16", inexact);
 
-        Assert.Contains("nothing to save", Ortzip.Run("inspect", Save(), "--html", _folder["page.html"]).AssertSucceeded().Output);
+        Assert.Contains(
+            "nothing to save", Ortzip.Run("inspect", Save(), "--html", _folder["page.html"]).AssertSucceeded().Output);
         Assert.Contains("nothing to save", File.ReadAllText(_folder["page.html"]));
     }
 
@@ -107,10 +109,12 @@ public sealed class InspectTests : IDisposable
         Assert.Contains(Shown, text);
         Assert.Contains('█', text);
         Assert.DoesNotContain('\u001b', text);
-        XElement[] page = [.. XElement.Parse(File.ReadAllText(_folder["page.html"])["<!DOCTYPE html>".Length..]).Descendants()];
+        XElement[] page =
+            [.. XElement.Parse(File.ReadAllText(_folder["page.html"])["<!DOCTYPE html>".Length..]).Descendants()];
         Assert.Equal(Shown, page.First(element => element.Name == "td").Value);
         Assert.Equal(4, page.Count(element => element.Name == "svg"));
-        Assert.DoesNotContain(page, element => element.Name == "script" || element.Attribute("src") is not null || element.Attribute("href") is not null);
+        Assert.DoesNotContain(page, element =>
+            element.Name == "script" || element.Attribute("src") is not null || element.Attribute("href") is not null);
     }
 
     [Fact]
@@ -146,7 +150,8 @@ public sealed class InspectTests : IDisposable
     private static double Number(JsonElement element, params string[] path) =>
         path.Aggregate(element, (parent, name) => parent.GetProperty(name)).GetDouble();
 
-    private static IEnumerable<string> Texts(JsonElement report, string field) => report.GetProperty("tensors").EnumerateArray()
+    private static IEnumerable<string> Texts(JsonElement report, string field) =>
+        report.GetProperty("tensors").EnumerateArray()
         .OrderBy(tensor => tensor.GetProperty("name").GetString(), StringComparer.Ordinal)
         .Select(tensor => tensor.GetProperty(field).ToString());
 
@@ -154,7 +159,8 @@ public sealed class InspectTests : IDisposable
         Weights.Bytes(values), new MatrixLayout(Side, Side, SourceType.Float32, Orientation.DepthByRows)).Length;
 
     private static float[] Known() =>
-        [.. Enumerable.Range(0, Side * Side).Select(i => Weights.ToSingle((ushort)(Halving[int.TrailingZeroCount(i | 128)] << 7)))];
+        [.. Enumerable.Range(0, Side * Side)
+            .Select(i => Weights.ToSingle((ushort)(Halving[int.TrailingZeroCount(i | 128)] << 7)))];
 
     private static float[] Gaussian() => Array.ConvertAll(Weights.Gaussian(Side, Side), Weights.ToSingle);
 

@@ -64,7 +64,9 @@ internal static class Weights
         return (ushort)((bits + 0x7FFF + ((bits >> 16) & 1)) >> 16);
     }
 
-    /// <summary>The bytes of the source tensor. FP16 rounds what it cannot hold, and the result is still BF16.</summary>
+    /// <summary>
+    /// The bytes of the source tensor. FP16 rounds what it cannot hold, and the result is still BF16.
+    /// </summary>
     public static byte[] ToSource(ushort[] weights, MatrixLayout layout)
     {
         ushort[] ordered = layout.Orientation == Orientation.RowsByDepth

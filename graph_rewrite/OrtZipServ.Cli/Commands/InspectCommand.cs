@@ -42,7 +42,8 @@ internal sealed class InspectCommand : ToolCommand
         {
             using var models = ModelSet.Open(arguments.GetRequiredValue(_model));
             PageFile? page = html is null ? null : new PageFile(html, models, arguments.GetValue(_force));
-            InspectionReport found = ProgressBar.Show(progress => InspectionReport.Of(models, new WorkMeter(progress, cancellation)));
+            InspectionReport found =
+                ProgressBar.Show(progress => InspectionReport.Of(models, new WorkMeter(progress, cancellation)));
             page?.Write(HtmlReport.Render(found));
             return found;
         });

@@ -32,14 +32,17 @@ internal static class HtmlReport
         .plain { fill: light-dark(#9aa4b0, #6e7885); }
         table { border-collapse: collapse; width: 100%; font-size: 13px; font-variant-numeric: tabular-nums; }
         th, td { padding: .25rem .5rem; border-bottom: 1px solid var(--rule); text-align: right; white-space: nowrap; }
-        th:first-child, td:first-child { text-align: left; white-space: normal; overflow-wrap: anywhere; min-width: 14rem; }
+        tr :is(th, td):first-child { text-align: left; white-space: normal;
+            overflow-wrap: anywhere; min-width: 14rem; }
         td svg { width: 132px; margin-left: auto; }
         """;
 
     public static string Render(InspectionReport report)
     {
         string name = Terminal.Printable(Path.GetFileName(report.Path));
-        string[] leftAlone = [.. ReportText.LeftAlone(report)];
+        var leftAlone = new XElement("ul", ReportText.LeftAlone(report).Select(line => new XElement("li", line)));
+        IEnumerable<XElement[]> summary = ReportText.Summary(report)
+            .Select(line => new XElement[] { new("dt", line.Label), new("dd", line.Text) });
         var page = new XElement(
             "html",
             new XAttribute("lang", "en"),
@@ -54,15 +57,14 @@ internal static class HtmlReport
                 "body",
                 new XElement("h1", name),
                 new XElement("p", report.Compressed ? "Compressed by OrtZipServ." : "Not compressed."),
-                new XElement("dl", ReportText.Summary(report).Select(line => new XElement[] { new("dt", line.Label), new("dd", line.Text) })),
+                new XElement("dl", summary),
                 report.Total.Exponents is { } all ? Analysis(report, all) : null,
-                leftAlone.Length == 0
-                    ? null
-                    : Section("Left alone", "These stay as they are.", new XElement("ul", leftAlone.Select(line => new XElement("li", line))))));
+                leftAlone.HasElements ? Section("Left alone", "These stay as they are.", leftAlone) : null));
 
         using var text = new StringWriter();
         text.WriteLine("<!DOCTYPE html>");
-        using (var writer = XmlWriter.Create(text, new XmlWriterSettings { OmitXmlDeclaration = true, CheckCharacters = false }))
+        var settings = new XmlWriterSettings { OmitXmlDeclaration = true, CheckCharacters = false };
+        using (var writer = XmlWriter.Create(text, settings))
         {
             page.Save(writer);
         }
@@ -78,15 +80,18 @@ internal static class HtmlReport
             "pair",
             Section(
                 "Exponents",
-                $"All matrices; {ReportText.Percent(exponents.Sum(all.ShareOf))} of weights are in view. Blue is the best window.",
+                $"{ReportText.Percent(exponents.Sum(all.ShareOf))} of all weights are in view. Blue is the window.",
                 Plots.Histogram(all, exponents)),
-            Section("Bits a weight", "Before headers and padding. Blobs have 3-bit codes.", Plots.Bits(all.BitsPerWeight)));
+            Section(
+                "Bits a weight", "Before headers and padding. Blobs have 3-bit codes.", Plots.Bits(all.BitsPerWeight)));
         yield return Section(
             "Fallbacks",
-            "The share of each matrix's weights that lie outside its window, in the order of the table. Each costs 8 more bits.",
+            "Weights outside their matrix's window, in the order of the table. Each costs 8 more bits.",
             Plots.Fallbacks([.. matrices.Select(matrix => (matrix.Label, 1 - matrix.Exponents.WindowCoverage))]));
 
-        string[] titles = ["tensor", $"exponents {exponents[0]} to {exponents[^1]}", .. ReportText.Columns.Select(column => column.Title), "saved"];
+        string range = $"exponents {exponents[0]} to {exponents[^1]}";
+        string[] titles = ["tensor", range, .. ReportText.Columns.Select(column => column.Title), "saved"];
+        var head = new XElement("tr", titles.Select(title => new XElement("th", title)));
         IEnumerable<XElement> rows = matrices.Select(matrix => new XElement(
             "tr",
             new XElement("td", matrix.Label),
@@ -95,14 +100,15 @@ internal static class HtmlReport
             new XElement("td", Terminal.Size(matrix.Tensor.SavedBytes))));
         yield return Section(
             "Matrices",
-            "Entropy is the exponent's, in bits. Contig: whether the 7 commonest exponents are consecutive. Then bits a weight.",
-            Box("scroll", new XElement("table", new XElement("tr", titles.Select(title => new XElement("th", title))), rows)));
+            "Contig: whether the 7 commonest exponents are consecutive. The next four columns are bits a weight.",
+            Box("scroll", new XElement("table", head, rows)));
     }
 
     private static XElement Meta(string kind, string key, string content) =>
         new("meta", new XAttribute(kind, key), new XAttribute("content", content));
 
-    private static XElement Box(string style, params XElement[] content) => new("div", new XAttribute("class", style), content);
+    private static XElement Box(string style, params XElement[] content) =>
+        new("div", new XAttribute("class", style), content);
 
     private static XElement Section(string title, string caption, XElement content) =>
         new("section", new XElement("h2", title), new XElement("p", caption), content);

@@ -14,7 +14,8 @@ internal sealed record InspectionReport(
         bool compressed = models.Models.Any(file => RestoreRecord.IsCompressed(file.Model));
         meter.BeginPhase(models.ModelBytes, until: 1);
         InspectedTensor[] tensors =
-            [.. models.Models.SelectMany(file => new FileInspector(models.NameOf(file.FullPath), file.Model, meter).Inspect())];
+            [.. models.Models.SelectMany(
+                file => new FileInspector(models.NameOf(file.FullPath), file.Model, meter).Inspect())];
         return new(models.FullPath, compressed, new InspectionTotal(tensors), KvCacheGain.Of(models, tensors), tensors);
     }
 }

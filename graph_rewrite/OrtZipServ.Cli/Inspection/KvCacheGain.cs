@@ -21,7 +21,8 @@ internal sealed record KvCacheGain(string Model, long BytesPerToken, long Tokens
     /// <summary>Null if no graph takes a cache whose size is known.</summary>
     public static KvCacheGain? Of(ModelSet models, IReadOnlyList<InspectedTensor> tensors)
     {
-        (ModelFile file, long bytes) = models.Models.Select(file => (file, Bytes: Measure(file))).MaxBy(pair => pair.Bytes);
+        (ModelFile file, long bytes) =
+            models.Models.Select(file => (file, Bytes: Measure(file))).MaxBy(pair => pair.Bytes);
         string name = models.NameOf(file.FullPath);
         long saved = tensors.Where(tensor => tensor.Model == name).Sum(tensor => tensor.SavedBytes);
         return bytes > 0 ? new KvCacheGain(name, bytes, Math.Max(0, saved) / bytes) : null;

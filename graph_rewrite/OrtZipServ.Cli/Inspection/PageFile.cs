@@ -15,7 +15,8 @@ internal sealed class PageFile
         (_path, _overwrite) = (RealPath.Absolute(path), overwrite);
 
         // An earlier page may lie in the model's folder. Everything else there is input.
-        IEnumerable<string> others = input.OtherFiles.Where(file => !file.EndsWith(".html", StringComparison.OrdinalIgnoreCase));
+        IEnumerable<string> others =
+            input.OtherFiles.Where(file => !file.EndsWith(".html", StringComparison.OrdinalIgnoreCase));
         string real = RealPath.Of(_path);
         string? problem =
             input.ModelPaths.Concat(others).Any(file => RealPath.Contains(RealPath.Of(file), real))

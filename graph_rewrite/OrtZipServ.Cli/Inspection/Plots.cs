@@ -82,13 +82,15 @@ internal static class Plots
     {
         const int Step = 6, Tall = 22;
         double peak = analysis.Histogram.Max();
+        static string Bar(int x, double height) => $"M{x} {Tall}v-{height:F1}h{Step - 1}V{Tall}z";
         XElement Bars(bool inWindow) => Element(
             "path",
             ("class", inWindow ? "stressed" : "plain"),
             ("d", string.Concat(exponents.Index()
                 .Where(entry => analysis.InWindow(entry.Item) == inWindow && analysis.Histogram[entry.Item] > 0)
-                .Select(entry => $"M{entry.Index * Step} {Tall}v-{Tall * analysis.Histogram[entry.Item] / peak:F1}h{Step - 1}V{Tall}z"))));
-        return Svg("Histogram of exponents", Step * exponents.Length, Tall, Bars(inWindow: false), Bars(inWindow: true));
+                .Select(entry => Bar(entry.Index * Step, Tall * analysis.Histogram[entry.Item] / peak)))));
+        return Svg(
+            "Histogram of exponents", Step * exponents.Length, Tall, Bars(inWindow: false), Bars(inWindow: true));
     }
 
     private static double Y(double share) => Floor - (share * (Floor - Top));
@@ -103,7 +105,12 @@ internal static class Plots
     private static XElement Column(double x, double width, double share, bool stressed, string tooltip)
     {
         XElement column = Element(
-            "rect", ("class", stressed ? "stressed" : "plain"), ("x", x), ("y", Y(share)), ("width", width), ("height", Floor - Y(share)));
+            "rect",
+            ("class", stressed ? "stressed" : "plain"),
+            ("x", x),
+            ("y", Y(share)),
+            ("width", width),
+            ("height", Floor - Y(share)));
         column.Add(new XElement("title", tooltip));
         return column;
     }
@@ -117,11 +124,13 @@ internal static class Plots
 
     private static XElement Svg(string description, int width, int height, params object[] content)
     {
-        XElement svg = Element("svg", ("viewBox", $"0 0 {width} {height}"), ("role", "img"), ("aria-label", description));
+        XElement svg =
+            Element("svg", ("viewBox", $"0 0 {width} {height}"), ("role", "img"), ("aria-label", description));
         svg.Add(content);
         return svg;
     }
 
     private static XElement Element(string name, params (string Name, object Value)[] attributes) => new(
-        name, attributes.Select(pair => new XAttribute(pair.Name, pair.Value is double number ? Math.Round(number, 2) : pair.Value)));
+        name,
+        attributes.Select(pair => new XAttribute(pair.Name, pair.Value is double x ? Math.Round(x, 2) : pair.Value)));
 }

@@ -28,8 +28,10 @@ internal static class ReportText
         bool severalFiles = report.Tensors.DistinctBy(tensor => tensor.Model).Count() > 1;
         string Label(InspectedTensor tensor) => Terminal.Printable(
             $"{(severalFiles ? $"{tensor.Model}: " : "")}{tensor.Name} [{string.Join(", ", tensor.Shape)}]"
-            + (tensor.State == TensorState.LeftAlone ? " (left alone)" : tensor.SharedWith is null ? "" : " (shares a blob)"));
-        return [.. report.Tensors.Where(tensor => tensor.Exponents is not null).Select(tensor => (Label(tensor), tensor, tensor.Exponents!))];
+            + (tensor.State == TensorState.LeftAlone ? " (left alone)"
+                : tensor.SharedWith is null ? "" : " (shares a blob)"));
+        return [.. report.Tensors.Where(tensor => tensor.Exponents is not null)
+            .Select(tensor => (Label(tensor), tensor, tensor.Exponents!))];
     }
 
     public static IEnumerable<string> LeftAlone(InspectionReport report) => report.Tensors
@@ -45,7 +47,8 @@ internal static class ReportText
         if (total.Exponents is { } all)
         {
             BitsPerWeight bits = all.BitsPerWeight;
-            yield return ("Weights", $"{all.Weights:N0} in {total.Matrices:N0} {(total.Matrices == 1 ? "matrix" : "matrices")}");
+            string noun = total.Matrices == 1 ? "matrix" : "matrices";
+            yield return ("Weights", $"{all.Weights:N0} in {total.Matrices:N0} {noun}");
             yield return ("Entropy", $"{all.EntropyBits:F2} of the exponent's 8 bits");
             yield return ("Coverage", $"top 3 {Percent(all.Top3Coverage)}, top 7 {Percent(all.Top7Coverage)}, "
                 + $"each matrix's own window {Percent(total.OwnWindowCoverage ?? 0)}");

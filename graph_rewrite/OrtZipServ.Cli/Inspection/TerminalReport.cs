@@ -45,7 +45,8 @@ internal static class TerminalReport
             + saved.PadLeft(10);
 
         var matrices = ReportText.Matrices(report);
-        string header = Row($"{exponents[0]} to {exponents[^1]}", ReportText.Columns.Select(column => column.Title), "saved");
+        string header =
+            Row($"{exponents[0]} to {exponents[^1]}", ReportText.Columns.Select(column => column.Title), "saved");
 
         // A name that would wrap gets a line of its own.
         bool beside = header.Length + 2 + matrices.Max(matrix => matrix.Label.Length) <= Terminal.Out.Profile.Width;
@@ -54,8 +55,10 @@ internal static class TerminalReport
         {
             double peak = analysis.Histogram.Max();
             string histogram = string.Concat(
-                exponents.Select(exponent => Rising[(int)Math.Round(analysis.Histogram[exponent] / peak * (Rising.Length - 1))]));
-            string row = Row(histogram, ReportText.Columns.Select(column => column.Cell(analysis)), Terminal.Size(tensor.SavedBytes));
+                exponents.Select(
+                    exponent => Rising[(int)Math.Round(analysis.Histogram[exponent] / peak * (Rising.Length - 1))]));
+            string row = Row(histogram, ReportText.Columns.Select(column => column.Cell(analysis)), Terminal.Size(
+                tensor.SavedBytes));
             Console.WriteLine(beside ? $"{row}  {label}" : $"{label}{Environment.NewLine}{row}");
         }
 
@@ -67,10 +70,12 @@ internal static class TerminalReport
         double peak = all.Histogram.Max();
         void Bar(string label, long count, bool inWindow)
         {
-            (int whole, int part) = Math.DivRem((int)Math.Round(count / peak * BarWidth * Widening.Length), Widening.Length);
+            (int whole, int part) =
+                Math.DivRem((int)Math.Round(count / peak * BarWidth * Widening.Length), Widening.Length);
             string bar = (new string('█', Math.Min(whole, BarWidth)) + Widening[part]).TrimEnd();
-            Terminal.Out.MarkupLine(
-                $"  {label,5}{(inWindow ? '*' : ' ')}{ReportText.Percent((double)count / all.Weights),7} [{(inWindow ? "blue" : "grey")}]{bar}[/]");
+            (char mark, string colour) = inWindow ? ('*', "blue") : (' ', "grey");
+            string share = ReportText.Percent((double)count / all.Weights);
+            Terminal.Out.MarkupLine($"  {label,5}{mark}{share,7} [{colour}]{bar}[/]");
         }
 
         Heading("Exponents of all matrices (* the best window of 7)");

@@ -54,7 +54,9 @@ internal sealed class ExponentAnalysis
 
     public bool InWindow(int exponent) => exponent >= WindowStart && exponent < WindowStart + Geometry.WindowSize;
 
-    /// <summary>The run of <paramref name="count"/> exponents to draw: the window, and mostly its long lower tail.</summary>
+    /// <summary>
+    /// The run of <paramref name="count"/> exponents to draw: the window, and mostly its long lower tail.
+    /// </summary>
     public int[] ExponentsToPlot(int count)
     {
         int end = WindowStart + Geometry.WindowSize + ((count - Geometry.WindowSize) / 3);
@@ -70,5 +72,8 @@ internal sealed class ExponentAnalysis
         codeBits + SignAndMantissaBits + (ExponentBits * (1 - Coverage((1 << codeBits) - 1)));
 }
 
-/// <summary>What a weight would take with codes of each length, and the least that coding its exponent alone can.</summary>
-internal sealed record BitsPerWeight(double TwoBitCodes, double ThreeBitCodes, double FourBitCodes, double EntropyBound);
+/// <summary>
+/// What a weight would take with codes of each length, and the least that coding its exponent alone can.
+/// </summary>
+internal sealed record BitsPerWeight(
+    double TwoBitCodes, double ThreeBitCodes, double FourBitCodes, double EntropyBound);

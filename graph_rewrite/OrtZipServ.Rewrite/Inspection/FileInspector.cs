@@ -28,7 +28,9 @@ internal sealed class FileInspector(string modelName, ModelProto model, WorkMete
             : [.. Compressible(selection), .. rest];
     }
 
-    /// <summary>A blob's length and checksum, taken in one orientation, since a tensor may share its transpose's blob.</summary>
+    /// <summary>
+    /// A blob's length and checksum, taken in one orientation, since a tensor may share its transpose's blob.
+    /// </summary>
     private static (long, uint) Identity(IByteSource blob)
     {
         Span<byte> checksum = stackalloc byte[sizeof(uint)];
@@ -65,12 +67,15 @@ internal sealed class FileInspector(string modelName, ModelProto model, WorkMete
     private IEnumerable<InspectedTensor> LeftAlone(WeightSelection selection)
     {
         // Subgraphs may reuse a name, so each tensor is taken once.
-        var taken = new HashSet<TensorProto>(selection.Weights.Select(w => w.Tensor), ReferenceEqualityComparer.Instance);
-        ILookup<string, TensorProto> tensors = model.NamedTensors().ToLookup(named => named.Name, named => named.Tensor);
+        var taken =
+            new HashSet<TensorProto>(selection.Weights.Select(w => w.Tensor), ReferenceEqualityComparer.Instance);
+        ILookup<string, TensorProto> tensors =
+            model.NamedTensors().ToLookup(named => named.Name, named => named.Tensor);
         foreach (SkippedTensor skipped in selection.LeftAlone)
         {
             TensorProto tensor = tensors[skipped.Name].First(
-                other => other.Dims.SequenceEqual(skipped.Shape) && other.DataType.Label() == skipped.Type && taken.Add(other));
+                other => other.Dims.SequenceEqual(skipped.Shape) && other.DataType.Label() == skipped.Type && taken.Add(
+                    other));
 
             // These reasons are given to weight matrices. Rope caches and norms would only blur the picture.
             bool isWeight = skipped.Reason is SkipReason.Inexact or SkipReason.NoGain or SkipReason.Overridable;
@@ -99,7 +104,8 @@ internal sealed class FileInspector(string modelName, ModelProto model, WorkMete
     {
         HashSet<TensorProto> blobTensors = Fingerprints.Blobs(model);
         (string Name, IByteSource Bytes)[] blobs =
-            [.. model.NamedTensors().Where(named => blobTensors.Contains(named.Tensor)).Select(named => (named.Name, named.Tensor.Values()))];
+            [.. model.NamedTensors().Where(named => blobTensors.Contains(named.Tensor))
+                .Select(named => (named.Name, named.Tensor.Values()))];
         InspectedTensor[] described = [.. blobs.Select(blob => Describe(blob.Name, blob.Bytes))];
         ILookup<(long, uint), (string Name, TensorProto Tensor)> originals = Originals();
 
@@ -109,7 +115,10 @@ internal sealed class FileInspector(string modelName, ModelProto model, WorkMete
             InspectedTensor[] served =
             [
                 .. originals[Identity(bytes)].Select(original =>
-                    InspectedTensor.Of(modelName, original.Name, original.Tensor, TensorState.Compressed) with { Exponents = blob.Exponents }),
+                    InspectedTensor.Of(modelName, original.Name, original.Tensor, TensorState.Compressed) with
+                    {
+                        Exponents = blob.Exponents,
+                    }),
             ];
             if (served.Length == 0)
             {
@@ -119,7 +128,8 @@ internal sealed class FileInspector(string modelName, ModelProto model, WorkMete
             }
 
             tensors.Add(served[0] with { CompressedBytes = bytes.Length });
-            tensors.AddRange(served.Skip(1).Select(tensor => tensor with { CompressedBytes = 0, SharedWith = served[0].Name }));
+            tensors.AddRange(
+                served.Skip(1).Select(tensor => tensor with { CompressedBytes = 0, SharedWith = served[0].Name }));
         }
 
         return tensors;
@@ -140,15 +150,19 @@ internal sealed class FileInspector(string modelName, ModelProto model, WorkMete
         }
 
         MatrixLayout layout = statistics.Layout;
-        long[] shape = layout.Orientation == Orientation.RowsByDepth ? [layout.Rows, layout.Depth] : [layout.Depth, layout.Rows];
+        long[] shape =
+            layout.Orientation == Orientation.RowsByDepth ? [layout.Rows, layout.Depth] : [layout.Depth, layout.Rows];
         string type = layout.Type.ToString().ToLowerInvariant();
-        return new InspectedTensor(modelName, name, shape, type, TensorState.Compressed, layout.SourceBytes, blob.Length)
+        return new InspectedTensor(
+            modelName, name, shape, type, TensorState.Compressed, layout.SourceBytes, blob.Length)
         {
             Exponents = new ExponentAnalysis(statistics.Histogram),
         };
     }
 
-    /// <summary>The tensors that each blob stands for. Empty if another tool has changed the graph or its record.</summary>
+    /// <summary>
+    /// The tensors that each blob stands for. Empty if another tool has changed the graph or its record.
+    /// </summary>
     private ILookup<(long, uint), (string Name, TensorProto Tensor)> Originals()
     {
         Dictionary<TensorProto, IByteSource> links;

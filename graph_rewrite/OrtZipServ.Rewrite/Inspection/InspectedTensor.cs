@@ -18,7 +18,13 @@ internal enum TensorState
 /// <param name="Bytes">Its size before compression.</param>
 /// <param name="CompressedBytes">Its size after: 0 when it shares a blob, and a bound while it is compressible.</param>
 internal sealed record InspectedTensor(
-    string Model, string Name, IReadOnlyList<long> Shape, string Type, TensorState State, long Bytes, long CompressedBytes)
+    string Model,
+    string Name,
+    IReadOnlyList<long> Shape,
+    string Type,
+    TensorState State,
+    long Bytes,
+    long CompressedBytes)
 {
     public long SavedBytes => Bytes - CompressedBytes;
 
