@@ -18,7 +18,8 @@ public sealed class CompressedModelTests
     {
         using var unmodified = TestSession.WithProvider(
             TestModel.MatMul(TestModel.Tensor("w", Layout.Type, [70, 100], Source)));
-        using var compressed = TestSession.WithProvider(MatMul(), alsoCustomOps ? options => options.RegisterZipServ() : null);
+        using var compressed =
+            TestSession.WithProvider(MatMul(), alsoCustomOps ? options => options.RegisterZipServ() : null);
 
         Assert.Equal(unmodified.Run([5, 70]).Values, compressed.Run([5, 70]).Values);
         Assert.Equal(["ZipMatMul"], compressed.ClaimedOperators());
@@ -28,12 +29,14 @@ public sealed class CompressedModelTests
     public void ZipGather_RunsOnTheProvider()
     {
         ZipGraph model = new ZipGraph().Input("x", ElementType.Float).Gather(_blob, ElementType.Float);
-        model.Graph.Node.Insert(0, TestModel.Node("Cast", ["x"], "indices", ZipGraph.Int("to", (long)ElementType.Int64)));
+        model.Graph.Node.Insert(
+            0, TestModel.Node("Cast", ["x"], "indices", ZipGraph.Int("to", (long)ElementType.Int64)));
         using var session = TestSession.WithProvider(model);
 
         ushort[][] table = [.. Weights.WithOutliers(100, 70).Chunk(70)];
         Assert.Equal(
-            TestModel.Integers(4, seed: 99).SelectMany(index => table[((int)index + 100) % 100]).Select(Weights.ToSingle),
+            TestModel.Integers(4, seed: 99).SelectMany(index => table[((int)index + 100) % 100])
+                .Select(Weights.ToSingle),
             session.Run([4]).Values);
         Assert.Equal(["ZipGather"], session.ClaimedOperators());
     }

@@ -9,7 +9,8 @@ public sealed class NativeEncoderTests
     [Fact]
     public void RandomMatrices_GetTheSameBlobFromBothEncoders()
     {
-        Func<int, int, int, ushort[]>[] distributions = [Weights.WithOutliers, Weights.AllFallbackTiles, Weights.RandomBits];
+        Func<int, int, int, ushort[]>[] distributions =
+            [Weights.WithOutliers, Weights.AllFallbackTiles, Weights.RandomBits];
         var random = new Random(5);
         for (int seed = 0; seed < 36; seed++)
         {
@@ -19,10 +20,11 @@ public sealed class NativeEncoderTests
                 least + random.Next(200), least + random.Next(200), (SourceType)(seed % 3), (Orientation)(seed % 2));
             byte[] source = Weights.ToSource(distributions[random.Next(3)](layout.Rows, layout.Depth, seed), layout);
             bool transposed = layout.Orientation == Orientation.RowsByDepth;
+            long[] shape = transposed ? [layout.Rows, layout.Depth] : [layout.Depth, layout.Rows];
 
             using var session = TestSession.WithProvider(Of(
                 [Node("Gemm", ["x", "w"], "y", ZipGraph.Int("transB", transposed ? 1 : 0))],
-                [Tensor("w", layout.Type, transposed ? [layout.Rows, layout.Depth] : [layout.Depth, layout.Rows], source)],
+                [Tensor("w", layout.Type, shape, source)],
                 layout.Type));
 
             byte[] blob = BlobEncoder.Encode(source, layout);

@@ -28,7 +28,8 @@ internal static class TestModel
     public static TensorProto Tensor(string name, SourceType type, long[] shape, byte[] bytes) =>
         new() { Name = name, DataType = TypeOf(type), Dims = { shape }, RawData = ByteString.CopyFrom(bytes) };
 
-    public static TensorProto IntegerTensor(string name, long[] shape, int seed, SourceType type = SourceType.Float32) =>
+    public static TensorProto IntegerTensor(
+        string name, long[] shape, int seed, SourceType type = SourceType.Float32) =>
         Tensor(name, type, shape, Bytes(Integers(shape.Aggregate(1L, (a, b) => a * b), seed), type));
 
     /// <summary>A node that is named after its output.</summary>

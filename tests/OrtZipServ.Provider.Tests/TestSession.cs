@@ -32,6 +32,15 @@ internal sealed class TestSession : IDisposable
             options.AppendZipServExecutionProvider();
         });
 
+    /// <summary>Loads a model file, and returns the log's line for each weight that the provider compressed.</summary>
+    public static string[] CompressedAtLoad(string path)
+    {
+        using SessionOptions options = RuntimeLog.NewOptions().AppendZipServExecutionProvider();
+        options.LogSeverityLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_INFO;
+        using var session = new InferenceSession(path, options);
+        return [.. RuntimeLog.Of(options).Where(line => line.StartsWith("Compressed", StringComparison.Ordinal))];
+    }
+
     /// <summary>Runs on seeded integers.</summary>
     public (long[] Shape, float[] Values) Run(long[] shape, SourceType type = SourceType.Float32)
     {

@@ -35,11 +35,15 @@ public sealed class UnmodifiedModelTests
         ZipGraph Model(SourceType type)
         {
             AttributeProto[] attributes =
-                [ZipGraph.Int("transA", transA), ZipGraph.Int("transB", transB), Float("alpha", alpha), Float("beta", beta)];
+            [
+                ZipGraph.Int("transA", transA), ZipGraph.Int("transB", transB),
+                Float("alpha", alpha), Float("beta", beta),
+            ];
             TensorProto weight = IntegerTensor("w", transB == 0 ? [Depth, Rows] : [Rows, Depth], seed: 1, type);
             return addendShape is null
                 ? Of([Node("Gemm", ["x", "w"], "y", attributes)], [weight], type)
-                : Of([Node("Gemm", ["x", "w", "c"], "y", attributes)], [weight, IntegerTensor("c", addendShape, 2, type)], type);
+                : Of([Node("Gemm", ["x", "w", "c"], "y", attributes)], [weight, IntegerTensor(
+                    "c", addendShape, 2, type)], type);
         }
 
         long[] shape = transA == 0 ? [Tokens, Depth] : [Depth, Tokens];
@@ -76,7 +80,8 @@ public sealed class UnmodifiedModelTests
     {
         float[] values = Integers(Depth * Rows, seed: 1);
         values[^1] = 1 + (1f / 1024);
-        AssertEqualsStock(MatMul(Tensor("w", SourceType.Float32, [Depth, Rows], Weights.Bytes(values))), [1, Depth], []);
+        AssertEqualsStock(
+            MatMul(Tensor("w", SourceType.Float32, [Depth, Rows], Weights.Bytes(values))), [1, Depth], []);
     }
 
     [Theory]
@@ -109,7 +114,7 @@ public sealed class UnmodifiedModelTests
         {
             Name = name,
             Type = AttributeType.Graph,
-            G = new GraphProto { Name = name, Node = { node }, Output = { ZipGraph.Value(node.Name, ElementType.Float) } },
+            G = new() { Name = name, Node = { node }, Output = { ZipGraph.Value(node.Name, ElementType.Float) } },
         };
         NodeProto[] nodes =
         [
@@ -127,7 +132,10 @@ public sealed class UnmodifiedModelTests
 
     [Fact]
     public void WithoutPrepacking_TheFirstRunCompresses() => AssertEqualsStock(
-        MatMul(Weight), [Tokens, Depth], ["MatMul"], options => options.AddSessionConfigEntry("session.disable_prepacking", "1"));
+        MatMul(Weight),
+        [Tokens, Depth],
+        ["MatMul"],
+        options => options.AddSessionConfigEntry("session.disable_prepacking", "1"));
 
     [Theory]
     [InlineData("MatMul", new long[] { 2, Depth + 1 }, "must be 70")]
