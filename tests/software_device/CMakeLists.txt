@@ -1,0 +1,52 @@
+# Stand-ins for NVIDIA's libraries, built into lib/. See README.md.
+cmake_minimum_required(VERSION 3.25)
+
+set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type")
+
+project(SoftwareDevice LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_CXX_VISIBILITY_PRESET default)
+set(CMAKE_BUILD_RPATH_USE_ORIGIN ON)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/lib")
+add_compile_options(-Wall -Wextra -Werror -ffp-contract=off -fno-semantic-interposition)
+include_directories(.)
+add_custom_target(software_device)
+
+# ONNX Runtime asks for the symbols of the runtime and of cuBLAS in a version named after their file.
+function(add_stand_in name version)
+  add_library(${name} SHARED ${ARGN})
+  set_target_properties(${name} PROPERTIES SUFFIX .so.${version})
+  target_link_options(${name} PRIVATE "LINKER:-z,nodelete,-Bsymbolic-functions")
+  if(NOT name STREQUAL cuda)
+    set(script "${PROJECT_BINARY_DIR}/${name}.map")
+    file(CONFIGURE OUTPUT "${script}" CONTENT "lib${name}.so.${version} { global: cu*; __cuda*; local: *; };")
+    target_link_options(${name} PRIVATE "LINKER:--version-script=${script}")
+    target_link_libraries(${name} PUBLIC cuda)
+  endif()
+  add_dependencies(software_device ${name})
+endfunction()
+
+set(interpreter
+  isa/bits.cpp isa/collective.cpp isa/comparison.cpp isa/control.cpp isa/conversion.cpp isa/decoders.cpp
+  isa/float_arithmetic.cpp isa/floats.cpp isa/integer.cpp isa/matrix.cpp isa/memory.cpp isa/memory_access.cpp
+  machine/global_memory.cpp machine/launch.cpp machine/shared_memory.cpp machine/warp_scheduler.cpp
+)
+set(driver
+  driver/activity.cpp driver/devices.cpp driver/memory.cpp driver/modules.cpp driver/state.cpp driver/streams.cpp
+  fault.cpp libraries/unsupported.cpp
+  ptx/control_flow.cpp ptx/parser.cpp ptx/statement.cpp ptx/symbols.cpp ptx/tokens.cpp
+)
+add_stand_in(cuda 1 ${interpreter} ${driver})
+add_stand_in(cudart 13 libraries/cudart.cpp)
+add_stand_in(cublas 13 libraries/cublas.cpp)
+add_stand_in(cublasLt 13 libraries/cublas_lt.cpp)
+add_stand_in(curand 10 libraries/curand.cpp)
+
+# Two units compile several times sooner than thirty.
+set_source_files_properties(${interpreter} PROPERTIES UNITY_GROUP interpreter)
+set_source_files_properties(${driver} PROPERTIES UNITY_GROUP driver)
+set_target_properties(cuda PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
