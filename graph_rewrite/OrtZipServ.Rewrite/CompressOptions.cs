@@ -1,6 +1,8 @@
 namespace OrtZipServ.Rewrite;
 
-/// <summary>Choices for <see cref="ModelCompressor.Compress"/>. The defaults are lossless and overwrite nothing.</summary>
+/// <summary>
+/// Choices for <see cref="ModelCompressor.Compress"/>. The defaults are lossless and overwrite nothing.
+/// </summary>
 public sealed class CompressOptions
 {
     /// <summary>Whether an existing output may be replaced. It stays intact until the new one is complete.</summary>

@@ -25,7 +25,9 @@ public sealed class CompressionReport
     /// <summary>The largest absolute change that rounding made to a weight, or 0.</summary>
     public double LargestError => Compressed.Max(tensor => tensor.RoundingError) ?? 0;
 
-    /// <summary>Whether the graph computes in BF16, which the CPU runs only after <see cref="CompressionTarget.Cpu"/>.</summary>
+    /// <summary>
+    /// Whether the graph computes in BF16, which the CPU runs only after <see cref="CompressionTarget.Cpu"/>.
+    /// </summary>
     public bool NeedsCpuTarget { get; internal init; }
 
     /// <summary>The tensors that became blobs.</summary>

@@ -7,7 +7,9 @@ namespace OrtZipServ.Rewrite;
 public static class GenAIFolder
 {
     /// <summary>Puts a platform's native library in the folder, and names it in <c>genai_config.json</c>.</summary>
-    /// <param name="folder">The folder that holds <c>genai_config.json</c>. It is changed in place; its models are not.</param>
+    /// <param name="folder">
+    /// The folder that holds <c>genai_config.json</c>. It is changed in place; its models are not.
+    /// </param>
     /// <param name="runtime">"linux-x64", "linux-arm64" or "win-x64"; null for the platform of this process.</param>
     /// <returns>The full path of the library in the folder.</returns>
     /// <exception cref="ModelException">It is not a GenAI folder, or there is no library for the platform.</exception>
@@ -16,7 +18,9 @@ public static class GenAIFolder
         string path = Path.Join(RealPath.Absolute(folder), GenAIConfig.FileName);
         if (!File.Exists(path))
         {
-            throw new ModelException($"'{folder}' has no {GenAIConfig.FileName}. Give a compressed GenAI folder; other models need no library beside them.");
+            throw new ModelException(
+                $"'{folder}' has no {GenAIConfig.FileName}. Give a compressed GenAI folder; other models need no "
+                + "library beside them.");
         }
 
         var config = new GenAIConfig(path);

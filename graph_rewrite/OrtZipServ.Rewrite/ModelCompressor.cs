@@ -26,7 +26,9 @@ public static class ModelCompressor
     /// <param name="progress">Told of each step, on the calling thread.</param>
     /// <param name="cancellationToken">Stops the work, leaving no output.</param>
     /// <returns>Sizes, and what became of each tensor.</returns>
-    /// <exception cref="ModelException">The input is unsound or has nothing to compress, or the output cannot be written.</exception>
+    /// <exception cref="ModelException">
+    /// The input is unsound or has nothing to compress, or the output cannot be written.
+    /// </exception>
     /// <exception cref="OperationCanceledException">The work was cancelled.</exception>
     public static CompressionReport Compress(
         string input,
@@ -50,17 +52,22 @@ public static class ModelCompressor
         using var models = ModelSet.Open(input);
         if (models.Models.FirstOrDefault(file => RestoreRecord.IsCompressed(file.Model)) is { } compressed)
         {
-            throw new ModelException($"'{compressed.FullPath}' is already compressed. To compress it differently, run 'ortzip restore' first.");
+            throw new ModelException(
+                $"'{compressed.FullPath}' is already compressed. To compress it differently, "
+                + "run 'ortzip restore' first.");
         }
 
-        OutputPlace? place = output is null ? null : new OutputPlace(models, output, options.Overwrite || options.DryRun);
+        OutputPlace? place = output is null
+            ? null
+            : new OutputPlace(models, output, options.Overwrite || options.DryRun);
         GenAIConfig[] configs = place is { IsFolder: false } ? [] : [.. GenAIConfig.Among(models.OtherFiles)];
         NativeLibraryFile? library = configs.Length > 0 ? NativeLibraryFile.Find(runtime: null) : null;
         ModelRewrite[] rewrites = Plan(models, options, meter);
-        configs = [.. configs.Where(config => rewrites.Any(r => r.ChangesModel && RealPath.Contains(config.Folder, r.File.FullPath)))];
+        ModelRewrite[] changed = [.. rewrites.Where(rewrite => rewrite.ChangesModel)];
+        configs = [.. configs.Where(config => changed.Any(r => RealPath.Contains(config.Folder, r.File.FullPath)))];
 
         long inputBytes = models.ModelBytes;
-        long outputBytes = inputBytes - rewrites.Where(rewrite => rewrite.ChangesModel).Sum(rewrite => rewrite.EstimatedSaving);
+        long outputBytes = inputBytes - changed.Sum(rewrite => rewrite.EstimatedSaving);
         if (!options.DryRun)
         {
             meter.BeginPhase(models.TotalBytes, until: 1);
@@ -97,11 +104,16 @@ public static class ModelCompressor
     {
         meter.BeginPhase(models.ModelBytes, until: MeasuringShare);
         var filter = new NameFilter(options);
-        ModelRewrite[] rewrites = [.. models.Models.Select(file => new ModelRewrite(models.NameOf(file.FullPath), file, options, filter, meter))];
+        ModelRewrite[] rewrites =
+        [
+            .. models.Models.Select(
+                file => new ModelRewrite(models.NameOf(file.FullPath), file, options, filter, meter)),
+        ];
         filter.RequireAllMatched();
         return rewrites.Any(rewrite => rewrite.Selection.Weights.Count > 0)
             ? rewrites
-            : throw NothingToCompress.Explain(models.FullPath, rewrites.SelectMany(rewrite => rewrite.Selection.LeftAlone));
+            : throw NothingToCompress.Explain(
+                models.FullPath, rewrites.SelectMany(rewrite => rewrite.Selection.LeftAlone));
     }
 
     private static long WriteModels(ModelRewrite[] rewrites, OutputDraft draft, long inputBytes, WorkMeter meter)
@@ -117,6 +129,7 @@ public static class ModelCompressor
         return draft.ModelBytes <= inputBytes
             ? draft.ModelBytes
             : throw new ModelException(
-                $"Nothing is gained: the output would take {draft.ModelBytes} bytes, and the input takes {inputBytes}. Use the model as it is.");
+                $"Nothing is gained: the output would take {draft.ModelBytes} bytes, and the input takes {inputBytes}. "
+                + "Use the model as it is.");
     }
 }

@@ -12,16 +12,20 @@ public static class ModelRestorer
 {
     /// <summary>
     /// Writes the model with the original's nodes, names, types and tensor bytes; after
-    /// <see cref="CompressionTarget.Cpu"/>, with the widened graph's. Every checksum is checked first. The output appears
-    /// whole or not at all.
+    /// <see cref="CompressionTarget.Cpu"/>, with the widened graph's. Every checksum is checked first. The output
+    /// appears whole or not at all.
     /// </summary>
     /// <param name="input">A compressed <c>.onnx</c> file, or a folder with one or more.</param>
-    /// <param name="output">A name that ends in <c>.onnx</c>, or a folder, as for <see cref="ModelCompressor.Compress"/>.</param>
+    /// <param name="output">
+    /// A name that ends in <c>.onnx</c>, or a folder, as for <see cref="ModelCompressor.Compress"/>.
+    /// </param>
     /// <param name="options">Choices, or null for the defaults.</param>
     /// <param name="progress">Told of each step, on the calling thread.</param>
     /// <param name="cancellationToken">Stops the work, leaving no output.</param>
     /// <returns>Sizes and counts.</returns>
-    /// <exception cref="ModelException">The input is damaged or not compressed, or the output cannot be written.</exception>
+    /// <exception cref="ModelException">
+    /// The input is damaged or not compressed, or the output cannot be written.
+    /// </exception>
     /// <exception cref="OperationCanceledException">The work was cancelled.</exception>
     public static RestoreReport Restore(
         string input,
@@ -32,7 +36,8 @@ public static class ModelRestorer
     {
         ArgumentNullException.ThrowIfNull(input);
         ArgumentNullException.ThrowIfNull(output);
-        return FileErrors.Explained(() => Run(input, output, options?.Overwrite ?? false, new WorkMeter(progress, cancellationToken)));
+        return FileErrors.Explained(
+            () => Run(input, output, options?.Overwrite ?? false, new WorkMeter(progress, cancellationToken)));
     }
 
     private static RestoreReport Run(string input, string output, bool overwrite, WorkMeter meter)
@@ -40,7 +45,8 @@ public static class ModelRestorer
         using var models = ModelSet.Open(input);
         if (!models.Models.Any(file => RestoreRecord.IsCompressed(file.Model)))
         {
-            throw new ModelException($"'{models.FullPath}' is not compressed, so there is nothing to restore. Use it as it is.");
+            throw new ModelException(
+                $"'{models.FullPath}' is not compressed, so there is nothing to restore. Use it as it is.");
         }
 
         using var draft = new OutputDraft(models, new OutputPlace(models, output, overwrite));
@@ -50,13 +56,17 @@ public static class ModelRestorer
         // Each model's bytes are gone through twice: to check them, and to decode or copy them.
         meter.BeginPhase(models.TotalBytes + inputBytes, until: 1);
         List<(int Tensors, bool Widened)> restored = [];
-        foreach (ModelFile file in models.Models.Where(file => RestoreRecord.IsCompressed(file.Model) || !draft.TryCopyModel(file, meter)))
+        foreach (ModelFile file in models.Models)
         {
-            draft.WriteModel(file, ModelWriter.PageAlignment, writer =>
+            bool isCompressed = RestoreRecord.IsCompressed(file.Model);
+            if (isCompressed || !draft.TryCopyModel(file, meter))
             {
-                restored.Add(RestoreRecord.IsCompressed(file.Model) ? Decode(file, writer, meter) : default);
-                writer.Finish(file.Model, meter);
-            });
+                draft.WriteModel(file, ModelWriter.PageAlignment, writer =>
+                {
+                    restored.Add(isCompressed ? Decode(file, writer, meter) : default);
+                    writer.Finish(file.Model, meter);
+                });
+            }
         }
 
         foreach (GenAIConfig config in configs)
@@ -83,23 +93,30 @@ public static class ModelRestorer
         try
         {
             var compressed = new CompressedModel(file.Model);
-            foreach ((string tensor, string problem) in compressed.FindDamage(meter).Take(1))
+            if (compressed.FindDamage(meter).FirstOrDefault() is (string damaged, string problem))
             {
-                throw new InvalidDataException($"'{tensor}' {problem}");
+                throw new InvalidDataException($"'{damaged}' {problem}");
             }
 
             Dictionary<TensorProto, IByteSource> blobs = compressed.Undo();
-            foreach ((string name, TensorProto tensor) in file.Model.NamedTensors().Where(named => blobs.ContainsKey(named.Tensor)))
+            foreach ((string name, TensorProto tensor) in file.Model.NamedTensors())
             {
-                meter.Step($"Decoding {name}", blobs[tensor].Length);
-                tensor.Source = writer.Append(sink => BlobDecoder.Decode(blobs[tensor], sink, meter.Cancellation).Layout.SourceBytes);
+                if (blobs.TryGetValue(tensor, out IByteSource? blob))
+                {
+                    meter.Step($"Decoding {name}", blob.Length);
+                    tensor.Source = writer.Append(sink =>
+                        BlobDecoder.Decode(blob, sink, meter.Cancellation).Layout.SourceBytes);
+                }
             }
 
             return (blobs.Count, compressed.IsWidened);
         }
         catch (InvalidDataException exception)
         {
-            throw new ModelException($"'{file.FullPath}' cannot be restored: {exception.Message}. Get an intact copy of the compressed model.", exception);
+            throw new ModelException(
+                $"'{file.FullPath}' cannot be restored: {exception.Message}. "
+                + "Get an intact copy of the compressed model.",
+                exception);
         }
     }
 }

@@ -11,7 +11,9 @@ using OrtZipServ.Rewrite.Widening;
 
 namespace OrtZipServ.Rewrite;
 
-/// <summary>The compression of one <c>.onnx</c> file. Making it chooses the weights; <see cref="WriteTo"/> does the rest.</summary>
+/// <summary>
+/// The compression of one <c>.onnx</c> file. Making it chooses the weights; <see cref="WriteTo"/> does the rest.
+/// </summary>
 internal sealed class ModelRewrite
 {
     private readonly string _name;
@@ -28,13 +30,17 @@ internal sealed class ModelRewrite
         Selection = new WeightSelection(name, _model, options, filter, meter);
 
         // Widening and padding may each take a part of the saving, and together never all of it.
-        var chosen = new HashSet<TensorProto>(Selection.Weights.Select(w => w.Tensor), ReferenceEqualityComparer.Instance);
-        IByteSource[] kept = [.. _model.AllTensors().Where(t => !chosen.Contains(t)).Select(t => t.Source).OfType<IByteSource>()];
+        var chosen =
+            new HashSet<TensorProto>(Selection.Weights.Select(w => w.Tensor), ReferenceEqualityComparer.Instance);
+        IByteSource[] kept =
+            [.. _model.AllTensors().Where(t => !chosen.Contains(t)).Select(t => t.Source).OfType<IByteSource>()];
         long saved = Selection.SavedBytes;
         long widening = kept.OfType<WidenedSource>().Sum(source => source.Narrow.Length);
         StoresNarrow = widening > saved / 3;
         int tensors = kept.Length + Selection.Blobs.Count;
-        Alignment = (long)tensors * ModelWriter.PageAlignment <= saved / 2 ? ModelWriter.PageAlignment : ModelWriter.CacheLineAlignment;
+        Alignment = (long)tensors * ModelWriter.PageAlignment <= saved / 2
+            ? ModelWriter.PageAlignment
+            : ModelWriter.CacheLineAlignment;
         EstimatedSaving = saved - (StoresNarrow ? 0 : widening) - ((long)tensors * Alignment / 2);
     }
 
@@ -49,7 +55,8 @@ internal sealed class ModelRewrite
     public bool ChangesModel => _widened || Selection.Weights.Count > 0;
 
     public bool ComputesInBFloat16 =>
-        Selection.Blobs.SelectMany(blob => blob.Consumers).Any(consumer => consumer.Weight.Type == ElementType.Bfloat16);
+        Selection.Blobs.SelectMany(blob => blob.Consumers)
+            .Any(consumer => consumer.Weight.Type == ElementType.Bfloat16);
 
     private bool StoresNarrow { get; }
 
@@ -74,14 +81,17 @@ internal sealed class ModelRewrite
 
         if (Selection.Blobs.Count > 0 && _model.OpsetImport.All(opset => opset.Domain != ZipNodeBuilder.Domain))
         {
-            _model.OpsetImport.Add(new OperatorSetIdProto { Domain = ZipNodeBuilder.Domain, Version = ZipNodeBuilder.DomainVersion });
+            _model.OpsetImport.Add(
+                new OperatorSetIdProto { Domain = ZipNodeBuilder.Domain, Version = ZipNodeBuilder.DomainVersion });
         }
 
         if (Selection.Weights.Max(weight => weight.RoundingError) is { } error)
         {
             _model.SetMetadata(
                 RestoreRecord.LossyKey,
-                string.Create(CultureInfo.InvariantCulture, $"lossy: weights rounded to bfloat16, largest absolute error {error:G9}"));
+                string.Create(
+                    CultureInfo.InvariantCulture,
+                    $"lossy: weights rounded to bfloat16, largest absolute error {error:G9}"));
         }
 
         _record.Store(Selection.Weights, meter.Cancellation);
@@ -114,7 +124,8 @@ internal sealed class ModelRewrite
         if (!BlobDecoder.Matches(stored, blob.Source, meter.Cancellation))
         {
             throw new ModelException(
-                $"'{blob.WeightName}' did not decode to its own values. Make sure that nothing is changing the input, and try again.");
+                $"'{blob.WeightName}' did not decode to its own values. Make sure that nothing is changing the input, "
+                + "and try again.");
         }
 
         blob.Tensor.Source = stored;
@@ -126,7 +137,8 @@ internal sealed class ModelRewrite
     {
         blob.Tensor.Name = editor.Names.Next($"{blob.WeightName}.blob");
         GraphProto first = blob.Consumers[0].Use.Graph;
-        editor.AddConstant(blob.Consumers.All(c => ReferenceEquals(c.Use.Graph, first)) ? first : _model.Graph, blob.Tensor);
+        editor.AddConstant(
+            blob.Consumers.All(c => ReferenceEquals(c.Use.Graph, first)) ? first : _model.Graph, blob.Tensor);
         foreach (Consumer consumer in blob.Consumers)
         {
             consumer.Rewrite(new ZipNodeBuilder(editor, consumer, blob.Tensor.Name, windowBase));

@@ -9,7 +9,9 @@ namespace OrtZipServ.Rewrite;
 /// <summary>Proves that a compressed model is intact and lossless. It writes nothing.</summary>
 public static class ModelVerifier
 {
-    /// <summary>Validates every blob, and checks the graph and every tensor against the model's own checksums.</summary>
+    /// <summary>
+    /// Validates every blob, and checks the graph and every tensor against the model's own checksums.
+    /// </summary>
     /// <param name="compressed">A compressed <c>.onnx</c> file, or a folder with one or more.</param>
     /// <param name="progress">Told of each step, on the calling thread.</param>
     /// <param name="cancellationToken">Stops the work.</param>
@@ -23,19 +25,24 @@ public static class ModelVerifier
         return FileErrors.Explained(() =>
         {
             using var models = ModelSet.Open(compressed);
-            ModelFile[] files = [.. models.Models.Where(file => RestoreRecord.IsCompressed(file.Model))];
-            if (files.Length == 0)
+            ModelPair[] pairs =
+            [
+                .. models.Models.Where(file => RestoreRecord.IsCompressed(file.Model))
+                    .Select(file => new ModelPair(models.NameOf(file.FullPath), Original: null, file)),
+            ];
+            if (pairs.Length == 0)
             {
-                throw new ModelException($"'{models.FullPath}' is not compressed, so it has no checksums. Give a compressed model.");
+                throw new ModelException(
+                    $"'{models.FullPath}' is not compressed, so it has no checksums. Give a compressed model.");
             }
 
-            return Check(models, [.. files.Select(file => (default(ModelFile), file))], models.ModelBytes, new WorkMeter(progress, cancellationToken));
+            return Check(pairs, compares: false, models.ModelBytes, new WorkMeter(progress, cancellationToken));
         });
     }
 
     /// <summary>
-    /// Does what <see cref="VerifyChecksums"/> does, then decodes every blob and compares every tensor with the original's
-    /// bit for bit, and the graph that a restore would give with the original's.
+    /// Does what <see cref="VerifyChecksums"/> does, then decodes every blob and compares every tensor with the
+    /// original's bit for bit, and the graph that a restore would give with the original's.
     /// </summary>
     /// <param name="original">The <c>.onnx</c> file or folder that was compressed.</param>
     /// <param name="compressed">The compressed model, or one restored from it. Folders are paired by file name.</param>
@@ -45,7 +52,10 @@ public static class ModelVerifier
     /// <exception cref="ModelException">A model cannot be read, or the original is itself compressed.</exception>
     /// <exception cref="OperationCanceledException">The work was cancelled.</exception>
     public static VerificationReport Verify(
-        string original, string compressed, IProgress<RewriteProgress>? progress = null, CancellationToken cancellationToken = default)
+        string original,
+        string compressed,
+        IProgress<RewriteProgress>? progress = null,
+        CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(original);
         ArgumentNullException.ThrowIfNull(compressed);
@@ -55,43 +65,28 @@ public static class ModelVerifier
             using var models = ModelSet.Open(compressed);
             if (originals.Models.Any(file => RestoreRecord.IsCompressed(file.Model)))
             {
-                throw new ModelException($"'{originals.FullPath}' is compressed. Give the original first, then the compressed model.");
+                throw new ModelException(
+                    $"'{originals.FullPath}' is compressed. Give the original first, then the compressed model.");
             }
 
-            (ModelFile? Original, ModelFile? Compressed)[] pairs = Pair(originals, models);
-            VerificationReport report = Check(
-                models,
-                [.. pairs.Where(pair => pair is (not null, not null)).Select(pair => (pair.Original, pair.Compressed!))],
-                models.ModelBytes + originals.ModelBytes,
-                new WorkMeter(progress, cancellationToken));
-            report.Found.AddRange(pairs.Where(pair => pair.Original is null || pair.Compressed is null).Select(pair => pair.Original is null
-                ? new Difference(models.NameOf(pair.Compressed!.FullPath), null, "the original has no such file")
-                : new Difference(originals.NameOf(pair.Original.FullPath), null, "the file is missing")));
-            return report;
+            long bytes = models.ModelBytes + originals.ModelBytes;
+            var meter = new WorkMeter(progress, cancellationToken);
+            return Check(ModelPair.Match(originals, models), compares: true, bytes, meter);
         });
     }
 
-    /// <summary>Pairs files by their names, or with each other when there is one on each side.</summary>
-    internal static (ModelFile? Original, ModelFile? Compressed)[] Pair(ModelSet originals, ModelSet models)
-    {
-        if (originals.Models is [var original] && models.Models is [var model])
-        {
-            return [(original, model)];
-        }
-
-        Dictionary<string, ModelFile> left = originals.Models.ToDictionary(file => originals.NameOf(file.FullPath));
-        Dictionary<string, ModelFile> right = models.Models.ToDictionary(file => models.NameOf(file.FullPath));
-        IEnumerable<string> names = !models.IsFolder ? right.Keys : !originals.IsFolder ? left.Keys : left.Keys.Union(right.Keys);
-        return [.. names.Select(name => (left.GetValueOrDefault(name), right.GetValueOrDefault(name)))];
-    }
-
-    private static VerificationReport Check(ModelSet models, (ModelFile? Original, ModelFile Compressed)[] pairs, long bytes, WorkMeter meter)
+    private static VerificationReport Check(ModelPair[] pairs, bool compares, long bytes, WorkMeter meter)
     {
         var report = new VerificationReport();
         meter.BeginPhase(bytes, until: 1);
-        foreach ((ModelFile? original, ModelFile file) in pairs)
+        foreach ((string name, ModelFile? original, ModelFile? file) in pairs)
         {
-            string name = models.NameOf(file.FullPath);
+            if (file is null || (compares && original is null))
+            {
+                report.Found.Add(new(name, null, file is null ? "the file is missing" : "it has no original"));
+                continue;
+            }
+
             try
             {
                 foreach ((string? tensor, string problem) in Differences(original?.Model, file.Model, report, meter))

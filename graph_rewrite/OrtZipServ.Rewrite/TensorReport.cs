@@ -84,7 +84,9 @@ public enum SkipReason
     /// <summary>A blob would not be smaller.</summary>
     NoGain,
 
-    /// <summary>Something other than a MatMul, a Gemm or a Gather needs it, such as a fused operator, or nothing does.</summary>
+    /// <summary>
+    /// Something other than a MatMul, a Gemm or a Gather needs it, such as a fused operator, or nothing does.
+    /// </summary>
     UnsupportedUse,
 
     /// <summary>It does not have two dimensions.</summary>

@@ -16,7 +16,9 @@ public sealed class VerificationReport
     /// <summary>How many blobs were validated.</summary>
     public int Blobs { get; internal set; }
 
-    /// <summary>Whether the model was made with <see cref="CompressionTarget.Cpu"/>, so that its 16-bit tensors are FP32.</summary>
+    /// <summary>
+    /// Whether the model was made with <see cref="CompressionTarget.Cpu"/>, so that its 16-bit tensors are FP32.
+    /// </summary>
     public bool Widened { get; internal set; }
 
     /// <summary>Whether the model's metadata says that its weights were rounded.</summary>
@@ -31,7 +33,8 @@ public sealed class VerificationReport
 /// <summary>One thing that is damaged, or is not as in the original.</summary>
 public sealed class Difference
 {
-    internal Difference(string model, string? tensor, string problem) => (Model, Tensor, Problem) = (model, tensor, problem);
+    internal Difference(string model, string? tensor, string problem) =>
+        (Model, Tensor, Problem) = (model, tensor, problem);
 
     /// <summary>The <c>.onnx</c> file, as a path from the model's folder.</summary>
     public string Model { get; }

@@ -10,7 +10,9 @@ internal sealed class WorkMeter(IProgress<RewriteProgress>? progress, Cancellati
 
     public CancellationToken Cancellation => cancellation;
 
-    /// <summary>Starts a phase of <paramref name="bytes"/> that ends at the fraction <paramref name="until"/>.</summary>
+    /// <summary>
+    /// Starts a phase of <paramref name="bytes"/> that ends at the fraction <paramref name="until"/>.
+    /// </summary>
     public void BeginPhase(long bytes, double until) => (_start, _end, _total, _done) = (_end, until, bytes, 0);
 
     /// <summary>Announces a step that is about to work on <paramref name="bytes"/>.</summary>

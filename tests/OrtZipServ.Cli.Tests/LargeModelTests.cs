@@ -44,7 +44,8 @@ public sealed class LargeModelTests : IDisposable
     public void ASignal_LeavesTheEarlierOutput(string signal, int exitCode, bool leavesItsDraft)
     {
         string[] earlier = WriteEarlierOutput();
-        using Process process = Process.Start(Ortzip.StartInfo("compress", _folder["in"], "-o", _folder["out"], "--force"))!;
+        using Process process =
+            Process.Start(Ortzip.StartInfo("compress", _folder["in"], "-o", _folder["out"], "--force"))!;
         while (!File.Exists(_folder[".out.ortzip-partial/new/model.onnx.data"]) && !process.WaitForExit(2))
         {
         }

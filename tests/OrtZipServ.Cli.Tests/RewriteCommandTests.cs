@@ -20,7 +20,9 @@ public sealed class RewriteCommandTests : IDisposable
     [InlineData("restore")]
     [InlineData("set-runtime")]
     public void Help_HasExamples(string command) =>
-        Assert.Contains($"Examples:{Environment.NewLine}  ortzip {command} ", Ortzip.Run(command, "--help").AssertSucceeded().Output);
+        Assert.Contains(
+            $"Examples:{Environment.NewLine}  ortzip {command} ",
+            Ortzip.Run(command, "--help").AssertSucceeded().Output);
 
     [Fact]
     public void Json_HasTheDocumentedFields()
@@ -28,9 +30,14 @@ public sealed class RewriteCommandTests : IDisposable
         ModelBuilder model = ModelBuilder.Linear();
         model.Output(model.Node("MatMul", [model.X, model.Weight("small", ModelBuilder.Width, 2)]));
 
-        JsonElement compressed = Ortzip.Run("compress", model.Save(Input), "-o", Output, "--json").AssertSucceeded().Json;
-        AssertFields("input_bytes output_bytes library_bytes dry_run lossy largest_error needs_cpu_target compressed left_alone", compressed);
-        AssertFields("model name shape type bytes compressed_bytes shared_with rounding_error", compressed.GetProperty("compressed")[0]);
+        JsonElement compressed =
+            Ortzip.Run("compress", model.Save(Input), "-o", Output, "--json").AssertSucceeded().Json;
+        AssertFields(
+            "input_bytes output_bytes library_bytes dry_run lossy largest_error needs_cpu_target compressed left_alone",
+            compressed);
+        AssertFields(
+            "model name shape type bytes compressed_bytes shared_with rounding_error",
+            compressed.GetProperty("compressed")[0]);
         AssertFields("model name shape type bytes reason detail", compressed.GetProperty("left_alone")[0]);
         Assert.Equal("no_gain", compressed.GetProperty("left_alone")[0].GetProperty("reason").GetString());
 
@@ -39,7 +46,9 @@ public sealed class RewriteCommandTests : IDisposable
         AssertFields("largest_difference largest_value model output", verified.GetProperty("run"));
         Assert.InRange(verified.GetProperty("run").GetProperty("largest_difference").GetDouble(), 0, 1e-6);
 
-        AssertFields("input_bytes output_bytes restored_tensors widened lossy", Ortzip.Run("restore", Output, "-o", _folder["back.onnx"], "--json").AssertSucceeded().Json);
+        AssertFields(
+            "input_bytes output_bytes restored_tensors widened lossy",
+            Ortzip.Run("restore", Output, "-o", _folder["back.onnx"], "--json").AssertSucceeded().Json);
         AssertFields("error", Ortzip.Run("compress", Input, "-o", Output, "--json").AssertFailed("--force").Json);
     }
 
@@ -59,15 +68,21 @@ public sealed class RewriteCommandTests : IDisposable
         Assert.Empty(outcome.Error);
 
         // Neither model loads on the CPU as it is.
-        Assert.Contains("Largest output difference", Ortzip.Run("verify", Input, Output, "--run").AssertSucceeded().Output);
+        Assert.Contains(
+            "Largest output difference", Ortzip.Run("verify", Input, Output, "--run").AssertSucceeded().Output);
     }
 
     [Fact]
     public void Rounding_IsCalledLossyAndFailsTheComparison()
     {
         var model = new ModelBuilder();
-        model.Output(model.Node("MatMul", [model.X, model.Add(ModelBuilder.InexactTensor("w", ElementType.Float, ModelBuilder.Width, 64))]));
-        Assert.Contains("lossy", Ortzip.Run("compress", model.Save(Input), "-o", Output, "--round-to-bf16").AssertSucceeded().Output);
+        model.Output(
+            model.Node(
+                "MatMul",
+                [model.X, model.Add(ModelBuilder.InexactTensor("w", ElementType.Float, ModelBuilder.Width, 64))]));
+        Assert.Contains(
+            "lossy",
+            Ortzip.Run("compress", model.Save(Input), "-o", Output, "--round-to-bf16").AssertSucceeded().Output);
         Ortzip.Run("verify", Output).AssertSucceeded();
 
         Outcome outcome = Ortzip.Run("verify", Input, Output, "--run", "--json");

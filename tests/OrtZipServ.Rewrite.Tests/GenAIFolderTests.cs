@@ -34,7 +34,8 @@ public sealed class GenAIFolderTests : RewriteTest
     [InlineData("utf-16")]
     public void EverySession_LoadsTheLibraryUntilRestored(string encoding)
     {
-        File.WriteAllText(Folder["in/genai_config.json"], Config.ReplaceLineEndings("\r\n"), Encoding.GetEncoding(encoding));
+        File.WriteAllText(
+            Folder["in/genai_config.json"], Config.ReplaceLineEndings("\r\n"), Encoding.GetEncoding(encoding));
         CompressionReport report = ModelCompressor.Compress(Folder["in"], Folder["out"]);
 
         Assert.Equal(new FileInfo(Folder[$"out/{Library}"]).Length, report.LibraryBytes);
@@ -44,7 +45,9 @@ public sealed class GenAIFolderTests : RewriteTest
         Assert.Null(Sections["vision"]!["session_options"]);
 
         ModelRestorer.Restore(Folder["out"], Folder["back"]);
-        Assert.Equal(JsonNode.Parse(Config)!.ToJsonString(), JsonNode.Parse(File.ReadAllText(Folder["back/genai_config.json"]))!.ToJsonString());
+        Assert.Equal(
+            JsonNode.Parse(Config)!.ToJsonString(),
+            JsonNode.Parse(File.ReadAllText(Folder["back/genai_config.json"]))!.ToJsonString());
         Assert.DoesNotContain(Library, FolderContents.Names(Folder["back"]));
     }
 
@@ -64,7 +67,9 @@ public sealed class GenAIFolderTests : RewriteTest
         string[] native = FolderContents.Of(Folder["out"]);
         string foreign = OperatingSystem.IsWindows() ? "libortzipserv.so" : "ortzipserv.dll";
         File.Delete(Folder[$"out/{Library}"]);
-        File.WriteAllText(Folder["out/genai_config.json"], File.ReadAllText(Folder["out/genai_config.json"]).Replace(Library, foreign));
+        File.WriteAllText(
+            Folder["out/genai_config.json"],
+            File.ReadAllText(Folder["out/genai_config.json"]).Replace(Library, foreign));
 
         Assert.Equal(Folder[$"out/{Library}"], GenAIFolder.SetRuntime(Folder["out"]));
         Assert.Equal(native, FolderContents.Of(Folder["out"]));

@@ -42,7 +42,9 @@ public sealed class InputTests : RewriteTest
         Assert.True(ModelVerifier.Verify(snapshot, output).Ok);
         Assert.Equal(["model.onnx", "model.onnx.data", "tokenizer.json"], FolderContents.Names(output));
         Assert.All(new DirectoryInfo(output).GetFiles(), file => Assert.Null(file.LinkTarget));
-        Assert.Equal(File.ReadAllBytes(Path.Join(snapshot, "tokenizer.json")), File.ReadAllBytes(Path.Join(output, "tokenizer.json")));
+        Assert.Equal(
+            File.ReadAllBytes(Path.Join(snapshot, "tokenizer.json")),
+            File.ReadAllBytes(Path.Join(output, "tokenizer.json")));
         Assert.NotEmpty(PlainModel.Run(Path.Join(output, "model.onnx")));
     }
 
@@ -66,7 +68,8 @@ public sealed class InputTests : RewriteTest
         AssertRefused("holds 3 models", Folder["in"]);
 
         Directory.Delete(Folder["out/rank_1"], recursive: true);
-        Assert.Equal("rank_1/model.onnx", Assert.Single(ModelVerifier.Verify(Folder["in"], Folder["out"]).Differences).Model);
+        Assert.Equal(
+            "rank_1/model.onnx", Assert.Single(ModelVerifier.Verify(Folder["in"], Folder["out"]).Differences).Model);
     }
 
     [Theory]
@@ -157,7 +160,8 @@ public sealed class InputTests : RewriteTest
     {
         const int Bytes = 16 << 20;
         var model = new ModelBuilder();
-        model.Add(new TensorProto { Name = "w", DataType = ElementType.Uint8, Dims = { Bytes }, RawData = ByteString.CopyFrom(new byte[Bytes]) });
+        ByteString zeros = ByteString.CopyFrom(new byte[Bytes]);
+        model.Add(new TensorProto { Name = "w", DataType = ElementType.Uint8, Dims = { Bytes }, RawData = zeros });
         model.Save(Input);
 
         long before = GC.GetAllocatedBytesForCurrentThread();

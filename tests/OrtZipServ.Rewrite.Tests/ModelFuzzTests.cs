@@ -6,8 +6,8 @@ using OrtZipServ.Rewrite.Records;
 namespace OrtZipServ.Rewrite.Tests;
 
 /// <summary>
-/// Damaged models may be refused or accepted, but never with another exception than <see cref="ModelException"/>, and what
-/// is accepted must come back. <c>ORTZIP_FUZZ_ROUNDS</c> sets the number of models; each one's number is its seed.
+/// Damaged models may be refused or accepted, but never with another exception than <see cref="ModelException"/>, and
+/// what is accepted must come back. <c>ORTZIP_FUZZ_ROUNDS</c> sets the number of models; each one's number is its seed.
 /// </summary>
 public sealed class ModelFuzzTests : RewriteTest
 {
@@ -82,13 +82,16 @@ public sealed class ModelFuzzTests : RewriteTest
         return [.. bytes];
     }
 
-    /// <summary>Valid protobuf that is not a valid graph: wrong operators, cycles, and missing or doubled names.</summary>
+    /// <summary>
+    /// Valid protobuf that is not a valid graph: wrong operators, cycles, and missing or doubled names.
+    /// </summary>
     private static byte[] Rewire(byte[] sound, Random random)
     {
         T Pick<T>(IReadOnlyList<T> items) => items[random.Next(items.Count)];
 
         ModelProto model = ModelProto.Parser.ParseFrom(sound);
         NodeProto[] nodes = [.. model.AllNodes()];
+        string[] ops = ["MatMul", "Gemm", "Gather", "Transpose", "Cast", "Identity", "Add", "Constant"];
         string[] names = ["", .. nodes.SelectMany(node => node.Input.Concat(node.Output))];
         for (int edits = random.Next(1, 5); edits > 0; edits--)
         {
@@ -96,7 +99,7 @@ public sealed class ModelFuzzTests : RewriteTest
             RepeatedField<string> list = random.Next(3) == 0 ? node.Output : node.Input;
             switch (random.Next(6))
             {
-                case 0: node.OpType = Pick(["MatMul", "Gemm", "Gather", "Transpose", "Cast", "Identity", "Add", "Constant"]); break;
+                case 0: node.OpType = Pick(ops); break;
                 case 1: (node.Domain, node.OpType) = ("local", "Linear"); break;
                 case 2: list.Clear(); break;
                 case 3: Pick(model.Graph.Initializer).Name = Pick(names); break;
@@ -112,6 +115,8 @@ public sealed class ModelFuzzTests : RewriteTest
     {
         ModelProto model = ModelProto.Parser.ParseFrom(sound);
         byte[] record = Mutate(RestoreRecord.Load(model).ToByteArray(), random);
-        return Record.Exception(() => RestoreRecord.Parser.ParseFrom(record).Store(model)) is null ? model.ToByteArray() : sound;
+        return Record.Exception(() => RestoreRecord.Parser.ParseFrom(record).Store(model)) is null
+            ? model.ToByteArray()
+            : sound;
     }
 }

@@ -24,7 +24,9 @@ public sealed class NestedGraphTests : RewriteTest
     {
         ModelBuilder then = new(), otherwise = new();
         then.Output(then.Node("MatMul", [_model.X, then.Add(Tensor("w", ElementType.Float, [Width, Width], seed: 1))]));
-        otherwise.Output(otherwise.Node("MatMul", [_model.X, otherwise.Add(Tensor("w", ElementType.Float, [Width, Width], seed: 2))]));
+        otherwise.Output(
+            otherwise.Node(
+                "MatMul", [_model.X, otherwise.Add(Tensor("w", ElementType.Float, [Width, Width], seed: 2))]));
         AddIf(_model, _model.Input("flag", ElementType.Bool), then, otherwise);
 
         RoundTrip(_model);
@@ -42,7 +44,8 @@ public sealed class NestedGraphTests : RewriteTest
         body.Output(body.Node("Identity", [body.Input("going", ElementType.Bool)]), ElementType.Bool);
         body.Output(body.Node("MatMul", [body.Input(stateName, ElementType.Float, Width, Width), weight]));
         string trips = _model.Add(new TensorProto { Name = "trips", DataType = ElementType.Int64, Int64Data = { 2 } });
-        string last = _model.Node("Loop", [trips, "", _model.Input("start", ElementType.Float, Width, Width)], Subgraph("body", body));
+        string last = _model.Node(
+            "Loop", [trips, "", _model.Input("start", ElementType.Float, Width, Width)], Subgraph("body", body));
         _model.Output(_model.Node("MatMul", [last, weight]));
 
         RoundTrip(_model);
@@ -53,14 +56,21 @@ public sealed class NestedGraphTests : RewriteTest
     public void WeightsPassedToNestedFunctions_AreCompressed()
     {
         ModelBuilder linear = new(), block = new(), activation = new();
-        linear.Node("Gemm", ["a", "b", "c"], new AttributeProto { Name = "alpha", Type = AttributeType.Float, RefAttrName = "scale" });
+        linear.Node(
+            "Gemm",
+            ["a", "b", "c"],
+            new AttributeProto { Name = "alpha", Type = AttributeType.Float, RefAttrName = "scale" });
         _model.Function("Linear", ["a", "b", "c"], linear).AttributeProto.Add(AttributeProto.OfFloat("scale", 3));
         activation.Node("Tanh", ["a"]);
         _model.Function("Activation", ["a"], activation);
         block.Node("local:Activation", [block.Node("local:Linear", ["a", "b"])]);
         _model.Function("Block", ["a", "b"], block);
         string hidden = _model.Node("local:Block", [_model.X, _model.Weight("up", Width, 200)]);
-        _model.Output(_model.Node("local:Linear", [hidden, _model.Weight("down", 200, 70), _model.Weight("bias", 70)], AttributeProto.OfFloat("scale", 1)));
+        _model.Output(
+            _model.Node(
+                "local:Linear",
+                [hidden, _model.Weight("down", 200, 70), _model.Weight("bias", 70)],
+                AttributeProto.OfFloat("scale", 1)));
 
         RoundTrip(_model);
         Assert.Equal(["ZipMatMul", "Mul", "Activation", "ZipMatMul", "Tanh"], Ops);
@@ -71,7 +81,8 @@ public sealed class NestedGraphTests : RewriteTest
     {
         ModelBuilder body = new(), then = new(prefix: "then_"), otherwise = new(prefix: "else_");
         then.Output(then.Node("MatMul", ["a", body.Constant(Tensor("", ElementType.Float, [Width, Width]))]));
-        otherwise.Output(otherwise.Node("MatMul", ["a", otherwise.Constant(InexactTensor("", ElementType.Float, Width, Width))]));
+        otherwise.Output(
+            otherwise.Node("MatMul", ["a", otherwise.Constant(InexactTensor("", ElementType.Float, Width, Width))]));
         AddIf(body, "which", then, otherwise);
         _model.Function("Layer", ["a", "which"], body);
         string flag = _model.Input("flag", ElementType.Bool);

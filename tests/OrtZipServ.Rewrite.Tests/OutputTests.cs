@@ -92,7 +92,8 @@ public sealed class OutputTests : RewriteTest
                     stop.Cancel();
                 }
             });
-            Assert.ThrowsAny<OperationCanceledException>(() => ModelCompressor.Compress(Folder["in"], Folder[name], Force, listener, stop.Token));
+            Assert.ThrowsAny<OperationCanceledException>(
+                () => ModelCompressor.Compress(Folder["in"], Folder[name], Force, listener, stop.Token));
             Assert.Equal(before, FolderContents.Of(Folder.Root));
         }
     }

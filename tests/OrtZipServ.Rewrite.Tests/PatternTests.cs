@@ -19,9 +19,14 @@ public sealed class PatternTests : RewriteTest
     [Fact]
     public void Data_IsExternalAndAlignedToPages()
     {
-        _model.Output(_model.Node("MatMul", [_model.Node("MatMul", [_model.X, _model.Weight("a", Width, 300)]), _model.Weight("b", 300, 70)]));
-        RoundTrip(_model);
-        Assert.Equal([0, 0], PlainModel.Parse(Output).Graph.Initializer.Select(blob => PlainModel.Entry(blob, "offset") % 4096));
+        _model.Output(
+            _model.Node(
+                "MatMul",
+                [_model.Node("MatMul", [_model.X, _model.Weight("a", Width, 300)]), _model.Weight("b", 300, 70)]));
+        CompressionReport report = RoundTrip(_model);
+        TensorProto[] blobs = [.. PlainModel.Parse(Output).Graph.Initializer];
+        Assert.Equal([0, 0], blobs.Select(blob => PlainModel.Entry(blob, "offset") % 4096));
+        Assert.Equal(blobs.Select(blob => blob.ByteCount), report.Compressed.Select(tensor => tensor.CompressedBytes));
     }
 
     [Theory]
@@ -52,7 +57,11 @@ public sealed class PatternTests : RewriteTest
     public void Gemm_InFloat16_IsScaledInFloat32()
     {
         var model = new ModelBuilder(ElementType.Float16);
-        model.Output(model.Node("Gemm", [model.X, model.Weight("w", Width, Width), model.Weight("c", Width)], AttributeProto.OfFloat("alpha", 0.3f)));
+        model.Output(
+            model.Node(
+                "Gemm",
+                [model.X, model.Weight("w", Width, Width), model.Weight("c", Width)],
+                AttributeProto.OfFloat("alpha", 0.3f)));
         RoundTrip(model, tolerance: 2e-3);
         Assert.Equal(["ZipMatMul", "Cast", "Mul", "Cast", "Add"], Ops);
     }
@@ -79,8 +88,10 @@ public sealed class PatternTests : RewriteTest
         float[] table = [.. Weights.Gaussian(Rows, Width).Select(Weights.ToSingle)];
         float[] head = [.. Enumerable.Range(0, table.Length).Select(i => table[(i % Rows * Width) + (i / Rows)])];
         head.AsSpan(head.Length - 1 - swaps).Reverse();
-        string rows = _model.Node("Gather", [_model.Add(Tensor("table", ElementType.Float, [Rows, Width], table)), _model.Input("ids", ElementType.Int64, "tokens")]);
-        _model.Output(_model.Node("MatMul", [rows, _model.Add(Tensor("head", ElementType.Float, [Width, Rows], head))]));
+        string ids = _model.Input("ids", ElementType.Int64, "tokens");
+        string rows = _model.Node("Gather", [_model.Add(Tensor("e", ElementType.Float, [Rows, Width], table)), ids]);
+        _model.Output(
+            _model.Node("MatMul", [rows, _model.Add(Tensor("head", ElementType.Float, [Width, Rows], head))]));
         RoundTrip(_model);
         Assert.Equal(blobs, BlobCount);
     }
@@ -102,8 +113,10 @@ public sealed class PatternTests : RewriteTest
     [Fact]
     public void ConstantNodes_AreCompressedOrKept()
     {
-        string product = _model.Node("MatMul", [_model.X, _model.Constant(Tensor("", ElementType.Float, [Width, Width]))]);
-        _model.Output(_model.Node("MatMul", [product, _model.Constant(InexactTensor("", ElementType.Float, Width, Width))]));
+        string product =
+            _model.Node("MatMul", [_model.X, _model.Constant(Tensor("", ElementType.Float, [Width, Width]))]);
+        _model.Output(
+            _model.Node("MatMul", [product, _model.Constant(InexactTensor("", ElementType.Float, Width, Width))]));
         RoundTrip(_model);
         Assert.Equal(["ZipMatMul", "MatMul"], Ops);
     }
@@ -121,7 +134,8 @@ public sealed class PatternTests : RewriteTest
         }
         else
         {
-            weight.Int32Data.Add(MemoryMarshal.Cast<byte, ushort>(weight.RawData.Span).ToArray().Select(bits => (int)bits));
+            weight.Int32Data.Add(
+                MemoryMarshal.Cast<byte, ushort>(weight.RawData.Span).ToArray().Select(bits => (int)bits));
         }
 
         weight.ClearRawData();
@@ -134,7 +148,8 @@ public sealed class PatternTests : RewriteTest
     {
         string value = _model.X;
         string first = _model.Add(Tensor("first", ElementType.Float, [Width, Width]));
-        foreach (string weight in new[] { first, first, _model.Add(Tensor("second", ElementType.Float, [Width, Width])) })
+        foreach (string weight
+            in new[] { first, first, _model.Add(Tensor("second", ElementType.Float, [Width, Width])) })
         {
             value = _model.Node("MatMul", [value, weight]);
         }
@@ -148,7 +163,8 @@ public sealed class PatternTests : RewriteTest
     public void AWeightReadInBothOrientations_GetsTwoBlobs()
     {
         string weight = _model.Weight("w", Width, 192);
-        _model.Output(_model.Node("Gemm", [_model.Node("MatMul", [_model.X, weight]), weight], AttributeProto.Of("transB", 1)));
+        _model.Output(
+            _model.Node("Gemm", [_model.Node("MatMul", [_model.X, weight]), weight], AttributeProto.Of("transB", 1)));
         RoundTrip(_model);
         Assert.Equal(2, BlobCount);
     }
@@ -178,7 +194,11 @@ public sealed class PatternTests : RewriteTest
     public void OldVersions_StayLoadable(int irVersion, int opset)
     {
         (_model.Model.IrVersion, _model.Model.OpsetImport[0].Version) = (irVersion, opset);
-        _model.Output(_model.Node("Gemm", [_model.X, _model.Weight("w", Width, 70), _model.Weight("c", 70)], AttributeProto.OfFloat("alpha", 2)));
+        _model.Output(
+            _model.Node(
+                "Gemm",
+                [_model.X, _model.Weight("w", Width, 70), _model.Weight("c", 70)],
+                AttributeProto.OfFloat("alpha", 2)));
         if (irVersion < 4)
         {
             _model.Input("w", ElementType.Float, Width, 70);

@@ -6,7 +6,9 @@ using Microsoft.ML.OnnxRuntime.Tensors;
 
 namespace OrtZipServ.Rewrite.Tests;
 
-/// <summary>Reads and runs model files without the rewriter's reader, so that tests do not check it against itself.</summary>
+/// <summary>
+/// Reads and runs model files without the rewriter's reader, so that tests do not check it against itself.
+/// </summary>
 internal static class PlainModel
 {
     public static ModelProto Parse(string path) => ModelProto.Parser.ParseFrom(File.ReadAllBytes(path));
@@ -17,10 +19,14 @@ internal static class PlainModel
         ModelProto model = Parse(path);
         foreach (TensorProto tensor in model.AllTensors())
         {
-            byte[]? bytes = tensor.DataLocation == DataLocation.External ? ReadExternal(tensor, Path.GetDirectoryName(path)!)
-                : tensor.FloatData.Count > 0 ? Weights.Bytes(tensor.FloatData.ToArray())
-                : tensor.Int32Data.Count > 0 && tensor.DataType.IsHalfWidthFloat() ? Weights.Bytes(tensor.Int32Data.Select(v => (ushort)v).ToArray())
-                : null;
+            byte[]? bytes = tensor switch
+            {
+                { DataLocation: DataLocation.External } => ReadExternal(tensor, Path.GetDirectoryName(path)!),
+                { FloatData.Count: > 0 } => Weights.Bytes(tensor.FloatData.ToArray()),
+                { Int32Data.Count: > 0, DataType: ElementType.Float16 or ElementType.Bfloat16 } =>
+                    Weights.Bytes(tensor.Int32Data.Select(bits => (ushort)bits).ToArray()),
+                _ => null,
+            };
             tensor.ClearDataLocation();
             if (bytes is not null)
             {
@@ -33,21 +39,31 @@ internal static class PlainModel
     }
 
     public static long? Entry(TensorProto tensor, string key) =>
-        tensor.ExternalData.FirstOrDefault(entry => entry.Key == key) is { } found ? long.Parse(found.Value, CultureInfo.InvariantCulture) : null;
+        tensor.ExternalData.FirstOrDefault(entry => entry.Key == key) is { } found
+            ? long.Parse(found.Value, CultureInfo.InvariantCulture)
+            : null;
 
-    /// <summary>Every output, for seeded inputs whose named dimensions are 3 and whose bools are <paramref name="flag"/>.</summary>
+    /// <summary>
+    /// Every output, for seeded inputs whose named dimensions are 3 and whose bools are <paramref name="flag"/>.
+    /// </summary>
     public static float[] Run(string path, bool flag = true, bool registerLibrary = true)
     {
-        using var options = new SessionOptions { IntraOpNumThreads = 1, LogSeverityLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL };
+        using var options =
+            new SessionOptions { IntraOpNumThreads = 1, LogSeverityLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL };
         using var session = new InferenceSession(path, registerLibrary ? options.RegisterZipServ() : options);
         using var runOptions = new RunOptions();
         List<OrtValue> inputs = [.. session.InputNames.Select(name => Input(session.InputMetadata[name], flag))];
-        using IDisposableReadOnlyCollection<OrtValue> outputs = session.Run(runOptions, session.InputNames, inputs, session.OutputNames);
+        using IDisposableReadOnlyCollection<OrtValue> outputs =
+            session.Run(runOptions, session.InputNames, inputs, session.OutputNames);
         inputs.ForEach(input => input.Dispose());
-        return [.. outputs.SelectMany(output => output.GetTensorTypeAndShape().ElementDataType == TensorElementType.Float
-            ? output.GetTensorDataAsSpan<float>().ToArray()
-            : Array.ConvertAll(MemoryMarshal.Cast<byte, Half>(output.GetTensorMutableRawData()).ToArray(), value => (float)value))];
+        return [.. outputs.SelectMany(output => Floats(
+            output.GetTensorMutableRawData(),
+            isHalf: output.GetTensorTypeAndShape().ElementDataType == TensorElementType.Float16))];
     }
+
+    public static float[] Floats(ReadOnlySpan<byte> bytes, bool isHalf) => isHalf
+        ? Array.ConvertAll(MemoryMarshal.Cast<byte, Half>(bytes).ToArray(), value => (float)value)
+        : MemoryMarshal.Cast<byte, float>(bytes).ToArray();
 
     /// <summary>ONNX Runtime's MatMul sums in another order, so the last bits may differ.</summary>
     public static void AssertClose(float[] expected, float[] actual, double relative = 1e-5)
@@ -59,7 +75,8 @@ internal static class PlainModel
 
     private static byte[] ReadExternal(TensorProto tensor, string folder)
     {
-        using FileStream file = File.OpenRead(Path.Join(folder, tensor.ExternalData.Single(entry => entry.Key == "location").Value));
+        using FileStream file =
+            File.OpenRead(Path.Join(folder, tensor.ExternalData.Single(entry => entry.Key == "location").Value));
         byte[] bytes = new byte[tensor.ByteCount];
         file.Position = Entry(tensor, "offset") ?? 0;
         file.ReadExactly(bytes);
@@ -72,7 +89,8 @@ internal static class PlainModel
         var random = new Random(7);
         OrtValue Of<T>(Func<T> next)
             where T : unmanaged =>
-            OrtValue.CreateTensorValueFromMemory(Enumerable.Range(0, (int)shape.Aggregate(1L, (a, b) => a * b)).Select(_ => next()).ToArray(), shape);
+            OrtValue.CreateTensorValueFromMemory(
+                Enumerable.Range(0, (int)shape.Aggregate(1L, (a, b) => a * b)).Select(_ => next()).ToArray(), shape);
 
         return input.ElementDataType switch
         {

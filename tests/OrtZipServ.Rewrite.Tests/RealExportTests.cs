@@ -26,8 +26,11 @@ public sealed class RealExportTests : RewriteTest
         (int[][] prompts, int[][] expected) = Cases(original);
 
         // Quantised arithmetic varies with the processor.
-        expected = name.EndsWith("int4", StringComparison.Ordinal) ? Generate(original, prompts, expected[0].Length) : expected;
-        CompressionReport report = ModelCompressor.Compress(original, Folder["out"], new CompressOptions { Target = target });
+        expected = name.EndsWith("int4", StringComparison.Ordinal)
+            ? Generate(original, prompts, expected[0].Length)
+            : expected;
+        CompressionReport report =
+            ModelCompressor.Compress(original, Folder["out"], new CompressOptions { Target = target });
         Assert.True(report.OutputBytes < report.InputBytes);
         Assert.Empty(ModelVerifier.Verify(original, Folder["out"]).Differences);
         Assert.Equal(expected, Generate(Folder["out"], prompts, expected[0].Length));
@@ -57,22 +60,30 @@ public sealed class RealExportTests : RewriteTest
     [InlineData("optimum-t5-merged-fp32", "decoder_model_merged.onnx")]
     [InlineData("dynamo-llama-bf16")]
     public void AnExport_ComesBackFieldForField(string name, string file = "model.onnx") =>
-        Assert.Equal(name.EndsWith("bf16", StringComparison.Ordinal), RoundTripWithoutRunning(Path.Join(RealModels.Folder(name), file)).NeedsCpuTarget);
+        Assert.Equal(
+            name.EndsWith("bf16", StringComparison.Ordinal),
+            RoundTripWithoutRunning(Path.Join(RealModels.Folder(name), file)).NeedsCpuTarget);
 
     [SkippableFact]
     public void ATrueFloat32Export_CompressesOnlyByRounding()
     {
         string original = RealModels.Folder("legacy-bert-true-fp32");
         AssertRefused("--round-to-bf16", original, Folder["out"]);
-        Assert.InRange(ModelCompressor.Compress(original, Folder["out"], new CompressOptions { RoundToBFloat16 = true }).LargestError, 1e-6, 1e-2);
+        Assert.InRange(
+            ModelCompressor.Compress(original, Folder["out"], new CompressOptions { RoundToBFloat16 = true })
+                .LargestError,
+            1e-6,
+            1e-2);
     }
 
     private static long SizeOfFolder(string folder) => new DirectoryInfo(folder).GetFiles().Sum(file => file.Length);
 
     private static (int[][] Prompts, int[][] Tokens) Cases(string folder)
     {
-        JsonElement cases = JsonElement.Parse(File.ReadAllText(Path.Join(folder, "expected.json"))).GetProperty("cases");
-        int[][] Ids(string key) => [.. cases.EnumerateArray().Select(item => item.GetProperty(key).Deserialize<int[]>()!)];
+        JsonElement cases =
+            JsonElement.Parse(File.ReadAllText(Path.Join(folder, "expected.json"))).GetProperty("cases");
+        int[][] Ids(string key) =>
+            [.. cases.EnumerateArray().Select(item => item.GetProperty(key).Deserialize<int[]>()!)];
         return (Ids("input_ids"), Ids("greedy_ids"));
     }
 

@@ -12,9 +12,11 @@ public abstract class RewriteTest : IDisposable
     private protected string Restored => Folder["restored.onnx"];
 
     /// <summary>The operators of the compressed model, without its Constant nodes.</summary>
-    private protected string[] Ops => [.. PlainModel.Parse(Output).AllNodes().Select(node => node.OpType).Where(op => op != "Constant")];
+    private protected string[] Ops =>
+        [.. PlainModel.Parse(Output).AllNodes().Select(node => node.OpType).Where(op => op != "Constant")];
 
-    private protected int BlobCount => PlainModel.Parse(Output).AllTensors().Count(tensor => tensor.DataType == ElementType.Uint8);
+    private protected int BlobCount =>
+        PlainModel.Parse(Output).AllTensors().Count(tensor => tensor.DataType == ElementType.Uint8);
 
     public void Dispose()
     {
@@ -30,10 +32,14 @@ public abstract class RewriteTest : IDisposable
     }
 
     private protected static long SizeOf(string model) =>
-        Directory.GetFiles(Path.GetDirectoryName(model)!, Path.GetFileName(model) + "*").Sum(file => new FileInfo(file).Length);
+        Directory.GetFiles(Path.GetDirectoryName(model)!, Path.GetFileName(model) + "*")
+            .Sum(file => new FileInfo(file).Length);
 
-    /// <summary>Saves and compresses the model, and checks that it is smaller, verifies, restores and computes the same.</summary>
-    private protected CompressionReport RoundTrip(ModelBuilder model, CompressOptions? options = null, double tolerance = 1e-5)
+    /// <summary>
+    /// Saves and compresses the model, and checks that it is smaller, verifies, restores and computes the same.
+    /// </summary>
+    private protected CompressionReport RoundTrip(
+        ModelBuilder model, CompressOptions? options = null, double tolerance = 1e-5)
     {
         CompressionReport report = RoundTripWithoutRunning(model.Save(Input), options);
         foreach (bool flag in new[] { true, false })
@@ -53,12 +59,14 @@ public abstract class RewriteTest : IDisposable
         Assert.Empty(ModelVerifier.VerifyChecksums(Output).Differences);
         Assert.Empty(ModelVerifier.Verify(input, Output).Differences);
         ModelRestorer.Restore(Output, Restored);
-        Assert.True(PlainModel.Load(input).Equals(PlainModel.Load(Restored)), "The restored model is not the original.");
+        Assert.True(
+            PlainModel.Load(input).Equals(PlainModel.Load(Restored)), "The restored model is not the original.");
         return report;
     }
 
     /// <summary>Asserts that compressing fails, and leaves the test's folder as it was.</summary>
-    private protected void AssertRefused(string cause, string? input = null, string? output = null, CompressOptions? options = null)
+    private protected void AssertRefused(
+        string cause, string? input = null, string? output = null, CompressOptions? options = null)
     {
         string[] before = FolderContents.Of(Folder.Root);
         AssertFails(cause, () => ModelCompressor.Compress(input ?? Input, output ?? Output, options));

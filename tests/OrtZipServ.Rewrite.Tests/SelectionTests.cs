@@ -1,4 +1,3 @@
-using System.Runtime.InteropServices;
 using Google.Protobuf;
 
 namespace OrtZipServ.Rewrite.Tests;
@@ -45,8 +44,13 @@ public sealed class SelectionTests : RewriteTest
     {
         var model = new ModelBuilder();
         string[] names = ["layers.1.up", "layers.10.up", "head"];
-        model.Output(names.Aggregate(model.X, (value, name) => model.Node("MatMul", [value, model.Weight(name, Width, Width)])));
-        var options = new CompressOptions { Include = include is null ? [] : [include], Exclude = exclude is null ? [] : [exclude] };
+        model.Output(
+            names.Aggregate(model.X, (value, name) => model.Node("MatMul", [value, model.Weight(name, Width, Width)])));
+        var options = new CompressOptions
+        {
+            Include = include is null ? [] : [include],
+            Exclude = exclude is null ? [] : [exclude],
+        };
 
         CompressionReport report = RoundTrip(model, options);
         Assert.Equal(expected.Split(' '), report.Compressed.Select(tensor => tensor.Name));
@@ -55,12 +59,14 @@ public sealed class SelectionTests : RewriteTest
 
     [Fact]
     public void APatternThatMatchesNothing_IsRefused() =>
-        AssertRefused("'wx' matches no tensor", Linear().Save(Input), options: new CompressOptions { Exclude = ["wx"] });
+        AssertRefused(
+            "'wx' matches no tensor", Linear().Save(Input), options: new CompressOptions { Exclude = ["wx"] });
 
     [Fact]
     public void ADryRun_WritesNothingAndEstimatesTheSize()
     {
-        CompressionReport estimate = ModelCompressor.Compress(Linear().Save(Input), Output, new CompressOptions { DryRun = true });
+        CompressionReport estimate =
+            ModelCompressor.Compress(Linear().Save(Input), Output, new CompressOptions { DryRun = true });
         Assert.Equal(["in"], FolderContents.Names(Folder.Root));
         Assert.InRange((double)estimate.OutputBytes / ModelCompressor.Compress(Input, Output).OutputBytes, 0.95, 1.15);
     }
@@ -93,7 +99,8 @@ public sealed class SelectionTests : RewriteTest
 
         (float[] before, float[] after) = (WeightOf(Input), WeightOf(Restored));
         Assert.Equal(before.Select(value => Weights.ToSingle(Weights.Round(value))), after);
-        Assert.Equal((true, before.Zip(after, (a, b) => (double)Math.Abs(a - b)).Max()), (report.Lossy, report.LargestError));
+        Assert.Equal(
+            (true, before.Zip(after, (a, b) => (double)Math.Abs(a - b)).Max()), (report.Lossy, report.LargestError));
         Assert.StartsWith("lossy", PlainModel.Parse(Output).Metadata("ortzipserv.lossy"));
         Assert.True(ModelVerifier.VerifyChecksums(Output).Ok);
         Assert.Equal("w", Assert.Single(ModelVerifier.Verify(Input, Output).Differences).Tensor);
@@ -116,11 +123,11 @@ public sealed class SelectionTests : RewriteTest
         Assert.Equal(0x7F7F_0000u, FloatBits.RoundToBFloat16(float.MaxValue));
     }
 
-    private static float[] WeightOf(string path) => PlainModel.Load(path).Graph.Initializer[0] switch
+    private static float[] WeightOf(string path)
     {
-        { DataType: ElementType.Float } weight => MemoryMarshal.Cast<byte, float>(weight.RawData.Span).ToArray(),
-        var weight => Array.ConvertAll(MemoryMarshal.Cast<byte, Half>(weight.RawData.Span).ToArray(), value => (float)value),
-    };
+        TensorProto weight = PlainModel.Load(path).Graph.Initializer[0];
+        return PlainModel.Floats(weight.RawData.Span, isHalf: weight.DataType == ElementType.Float16);
+    }
 
     private static TensorProto Raw(ElementType type, byte[] bytes) =>
         new() { Name = "unfit", DataType = type, Dims = { Width, Width }, RawData = ByteString.CopyFrom(bytes) };
@@ -135,16 +142,20 @@ public sealed class SelectionTests : RewriteTest
             "spread" => Raw(ElementType.Bfloat16, Weights.Bytes(Weights.RandomBits(Width, Width))),
             "small" => Tensor("unfit", ElementType.Float, [Width, 8]),
             "batched" => Tensor("unfit", ElementType.Float, [2, Width, Width]),
-            "changed by a cast" => Tensor("unfit", ElementType.Float, [Width, Width], Enumerable.Repeat(1f, (Width * Width) - 1).Append(65536)),
+            "changed by a cast" => Tensor(
+                "unfit", ElementType.Float, [Width, Width], Enumerable.Repeat(1f, (Width * Width) - 1).Append(65536)),
             _ => Tensor("unfit", ElementType.Float, [Width, Width], seed: 2),
         });
         model.Output(kind switch
         {
             "fused" => model.Node("com.microsoft:FusedMatMul", [model.X, unfit]),
             "first operand" => model.Node("MatMul", [unfit, model.X]),
-            "columns gathered" => model.Node("Gather", [unfit, model.Input("ids", ElementType.Int64, 3)], AttributeProto.Of("axis", 1)),
-            "changed by a cast" => model.Node("MatMul", [model.X, model.Node("Cast", [unfit], AttributeProto.Of("to", 10))]),
-            "also read elsewhere" => model.Node("Add", [model.Node("MatMul", [model.X, unfit]), model.Node("ReduceSum", [unfit])]),
+            "columns gathered" =>
+                model.Node("Gather", [unfit, model.Input("ids", ElementType.Int64, 3)], AttributeProto.Of("axis", 1)),
+            "changed by a cast" =>
+                model.Node("MatMul", [model.X, model.Node("Cast", [unfit], AttributeProto.Of("to", 10))]),
+            "also read elsewhere" =>
+                model.Node("Add", [model.Node("MatMul", [model.X, unfit]), model.Node("ReduceSum", [unfit])]),
             "unused" => model.Node("Relu", [model.X]),
             _ => model.Node("MatMul", [model.X, unfit]),
         });

@@ -8,8 +8,12 @@ public sealed class VerifyTests : RewriteTest
 
     public VerifyTests()
     {
-        string value = _model.Node("MatMul", [_model.Node("MatMul", [_model.X, _model.Weight("a", Width, Width)]), _model.Weight("b", Width, Width)]);
-        _model.Output(_model.Node("Mul", [_model.Node("Mul", [value, _model.Weight("large", 3, Width)]), _model.Weight("small", Width)]));
+        string value = _model.Node(
+            "MatMul",
+            [_model.Node("MatMul", [_model.X, _model.Weight("a", Width, Width)]), _model.Weight("b", Width, Width)]);
+        _model.Output(
+            _model.Node(
+                "Mul", [_model.Node("Mul", [value, _model.Weight("large", 3, Width)]), _model.Weight("small", Width)]));
         ModelCompressor.Compress(_model.Save(Input), Output);
     }
 
@@ -27,7 +31,8 @@ public sealed class VerifyTests : RewriteTest
     public void AnotherGraph_IsFound()
     {
         _model.Graph.Node[^1].OpType = "Add";
-        Assert.Contains("graph differs", Assert.Single(ModelVerifier.Verify(_model.Save(Input), Output).Differences).Problem);
+        Assert.Contains(
+            "graph differs", Assert.Single(ModelVerifier.Verify(_model.Save(Input), Output).Differences).Problem);
     }
 
     [Theory]
@@ -37,7 +42,8 @@ public sealed class VerifyTests : RewriteTest
     public void OneBitOfTheDataFile_IsFound(string name, int position)
     {
         byte[] data = File.ReadAllBytes(Output + ".data");
-        data[PlainModel.Entry(PlainModel.Parse(Output).Graph.Initializer.Single(t => t.Name == name), "offset")!.Value + position] ^= 1;
+        TensorProto tensor = PlainModel.Parse(Output).Graph.Initializer.Single(tensor => tensor.Name == name);
+        data[PlainModel.Entry(tensor, "offset")!.Value + position] ^= 1;
         File.WriteAllBytes(Output + ".data", data);
         AssertDamaged(name);
     }

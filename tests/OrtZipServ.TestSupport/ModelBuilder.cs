@@ -3,7 +3,9 @@ using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.TestSupport;
 
-/// <summary>Builds a small standard ONNX model, or a subgraph of one. Methods return the name of the value they make.</summary>
+/// <summary>
+/// Builds a small standard ONNX model, or a subgraph of one. Methods return the name of the value they make.
+/// </summary>
 internal sealed class ModelBuilder(ElementType type = ElementType.Float, string prefix = "")
 {
     /// <summary>The depth of <see cref="X"/>: enough for a square matrix of any type to gain.</summary>
@@ -33,7 +35,11 @@ internal sealed class ModelBuilder(ElementType type = ElementType.Float, string 
 
     /// <summary>Seeded Gaussian values that are exactly BF16, in <c>raw_data</c>.</summary>
     public static TensorProto Tensor(string name, ElementType type, long[] dims, int seed = 1) =>
-        Tensor(name, type, dims, Weights.Gaussian(1, (int)dims.Aggregate(1L, (a, b) => a * b), seed).Select(Weights.ToSingle));
+        Tensor(
+            name,
+            type,
+            dims,
+            Weights.Gaussian(1, (int)dims.Aggregate(1L, (a, b) => a * b), seed).Select(Weights.ToSingle));
 
     public static TensorProto Tensor(string name, ElementType type, long[] dims, IEnumerable<float> values) => new()
     {
@@ -52,7 +58,11 @@ internal sealed class ModelBuilder(ElementType type = ElementType.Float, string 
     public static TensorProto InexactTensor(string name, ElementType type, params long[] dims)
     {
         var random = new Random(1);
-        return Tensor(name, type, dims, Enumerable.Range(0, (int)(dims[0] * dims[1])).Select(_ => (random.NextSingle() - 0.5f) / 7));
+        return Tensor(
+            name,
+            type,
+            dims,
+            Enumerable.Range(0, (int)(dims[0] * dims[1])).Select(_ => (random.NextSingle() - 0.5f) / 7));
     }
 
     public static AttributeProto Subgraph(string name, ModelBuilder body) =>
@@ -62,7 +72,8 @@ internal sealed class ModelBuilder(ElementType type = ElementType.Float, string 
     {
         tensor.ClearData();
         tensor.DataLocation = DataLocation.External;
-        tensor.ExternalData.Add(entries.Select(entry => new StringStringEntryProto { Key = entry.Key, Value = $"{entry.Value}" }));
+        tensor.ExternalData.Add(
+            entries.Select(entry => new StringStringEntryProto { Key = entry.Key, Value = $"{entry.Value}" }));
     }
 
     public string Input(string name, ElementType elementType, params object[] shape)
@@ -71,7 +82,8 @@ internal sealed class ModelBuilder(ElementType type = ElementType.Float, string 
         return name;
     }
 
-    public void Output(string name, ElementType? elementType = null) => Graph.Output.Add(ZipGraph.Value(name, elementType ?? type));
+    public void Output(string name, ElementType? elementType = null) =>
+        Graph.Output.Add(ZipGraph.Value(name, elementType ?? type));
 
     /// <summary>An initializer with values of its own.</summary>
     public string Weight(string name, params long[] dims) => Add(Tensor(name, type, dims, seed: 100 + _count++));
@@ -117,7 +129,9 @@ internal sealed class ModelBuilder(ElementType type = ElementType.Float, string 
         return Model.Functions[^1];
     }
 
-    /// <summary>Moves the initializers to data files beside <paramref name="path"/>, unaligned, and saves the model.</summary>
+    /// <summary>
+    /// Moves the initializers to data files beside <paramref name="path"/>, unaligned, and saves the model.
+    /// </summary>
     public string SaveExternal(string path, Func<TensorProto, string>? fileOf = null)
     {
         Directory.CreateDirectory(Path.GetDirectoryName(path)!);

@@ -10,7 +10,8 @@ internal sealed class CompressCommand : ToolCommand
     private readonly Argument<string> _input = new("INPUT") { Description = "An .onnx file, or a model folder." };
     private readonly Option<string> _output = OutputOptions.Output();
     private readonly Option<bool> _force = OutputOptions.Force();
-    private readonly Option<bool> _dryRun = new("--dry-run") { Description = "Report what would be done, and write nothing." };
+    private readonly Option<bool> _dryRun =
+        new("--dry-run") { Description = "Report what would be done, and write nothing." };
 
     private readonly Option<string> _target = new("--target")
     {
@@ -88,14 +89,18 @@ internal sealed class CompressCommand : ToolCommand
         Console.WriteLine(
             $"{(report.DryRun ? "Would compress" : "Compressed")} {Terminal.Count(report.Compressed.Count, "tensor")}, "
             + $"{weights:N0} weights, to {bits:F2} bits a weight.");
+        string size = (report.DryRun ? "about " : "") + Terminal.Size(report.OutputBytes);
+        string library = report.LibraryBytes > 0
+            ? $", plus {Terminal.Size(report.LibraryBytes)} of native library"
+            : "";
         Terminal.Out.MarkupLine(
-            $"Size: {Terminal.Size(report.InputBytes)} -> [bold]{(report.DryRun ? "about " : "")}{Terminal.Size(report.OutputBytes)}[/] "
-            + $"({100.0 * report.OutputBytes / report.InputBytes:F1}%)"
-            + (report.LibraryBytes > 0 ? $", and {Terminal.Size(report.LibraryBytes)} for the native library that GenAI loads" : ""));
+            $"Size: {Terminal.Size(report.InputBytes)} -> [bold]{size}[/] "
+            + $"({100.0 * report.OutputBytes / report.InputBytes:F1}%){library}");
         if (report.Lossy)
         {
             Terminal.Out.MarkupLine(
-                $"[yellow]This is lossy:[/] {Terminal.Count(report.Compressed.Count(t => t.RoundingError is not null), "tensor")} "
+                "[yellow]This is lossy:[/] "
+                + $"{Terminal.Count(report.Compressed.Count(t => t.RoundingError is not null), "tensor")} "
                 + $"rounded to BF16. The largest error is {report.LargestError:G3}.");
         }
 
@@ -104,21 +109,25 @@ internal sealed class CompressCommand : ToolCommand
             : $"Wrote {Terminal.Printable(output!)}. Every blob was decoded and compared, bit for bit.");
         if (report.NeedsCpuTarget)
         {
-            Console.WriteLine("Hint: this graph computes in BF16, which runs only on CUDA. To run it on the CPU, pass --target cpu.");
+            Console.WriteLine(
+                "Hint: this graph computes in BF16, which runs only on CUDA. To run it on the CPU, pass --target cpu.");
         }
     }
 
     private static void PrintLeftAlone(CompressionReport report)
     {
-        bool severalFiles = report.LeftAlone.Concat<TensorReport>(report.Compressed).DistinctBy(tensor => tensor.Model).Count() > 1;
+        bool severalFiles =
+            report.LeftAlone.Concat<TensorReport>(report.Compressed).DistinctBy(tensor => tensor.Model).Count() > 1;
         foreach (IGrouping<string, SkippedTensor> group in report.LeftAlone.GroupBy(tensor => tensor.Detail))
         {
             Console.WriteLine(Terminal.Printable(
-                $"Left alone because it {group.Key} ({Terminal.Count(group.Count(), "tensor")}, {Terminal.Size(group.Sum(t => t.Bytes))}):"));
+                $"{Terminal.Count(group.Count(), "tensor")} left alone ({Terminal.Size(group.Sum(t => t.Bytes))}). "
+                + $"{(group.Count() == 1 ? "It" : "Each")} {group.Key}:"));
             foreach (SkippedTensor tensor in group)
             {
                 Console.WriteLine(Terminal.Printable(
-                    $"  {(severalFiles ? $"{tensor.Model}: " : "")}{tensor.Name}  {tensor.Type} [{string.Join(", ", tensor.Shape)}]"));
+                    $"  {(severalFiles ? $"{tensor.Model}: " : "")}{tensor.Name}  {tensor.Type} "
+                    + $"[{string.Join(", ", tensor.Shape)}]"));
             }
 
             Console.WriteLine();

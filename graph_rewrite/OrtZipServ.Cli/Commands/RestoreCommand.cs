@@ -44,7 +44,8 @@ internal sealed class RestoreCommand : ToolCommand
 
         if (report.Lossy)
         {
-            Console.WriteLine("It was compressed with --round-to-bf16, which is lossy, so these are the rounded weights.");
+            Console.WriteLine(
+                "It was compressed with --round-to-bf16, which is lossy, so these are the rounded weights.");
         }
 
         return ExitCode.Success;

@@ -54,7 +54,16 @@ internal sealed class VerifyCommand : ToolCommand
             : null;
         if (json)
         {
-            JsonOutput.Print(new { report.Ok, report.Tensors, report.Blobs, report.Widened, report.Lossy, report.Differences, Run = run });
+            JsonOutput.Print(new
+            {
+                report.Ok,
+                report.Tensors,
+                report.Blobs,
+                report.Widened,
+                report.Lossy,
+                report.Differences,
+                Run = run,
+            });
         }
         else if (run is not null)
         {
@@ -78,7 +87,8 @@ internal sealed class VerifyCommand : ToolCommand
         Console.WriteLine(
             !report.Ok ? $"FAILED: {Terminal.Count(report.Differences.Count, "difference")}."
             : !compares ? $"OK: the graph and {tensors} match their checksums."
-            : $"OK: the graph and {tensors} equal the original's{(report.Widened ? ", widened to FP32" : "")}, bit for bit.");
+            : $"OK: the graph and {tensors} equal the original's{(report.Widened ? ", widened to FP32" : "")}, "
+                + "bit for bit.");
         if (report.Lossy)
         {
             Console.WriteLine("The model was compressed with --round-to-bf16, which is lossy.");

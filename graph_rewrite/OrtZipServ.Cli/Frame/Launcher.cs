@@ -42,7 +42,8 @@ internal static class Launcher
         if (arguments.Action is HelpAction)
         {
             IEnumerable<string> examples = command?.Examples
-                ?? arguments.CommandResult.Command.Subcommands.OfType<ToolCommand>().SelectMany(c => c.Examples.Take(1));
+                ?? arguments.CommandResult.Command.Subcommands.OfType<ToolCommand>()
+                    .SelectMany(c => c.Examples.Take(1));
             Console.WriteLine("Examples:");
             foreach (string example in examples)
             {
@@ -66,7 +67,7 @@ internal static class Launcher
         using var onInterrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, OnSignal);
         using var onTerminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, OnSignal);
 
-        // Left to itself SIGXFSZ kills the process. Ignored, it becomes an error of the write that passed the size limit.
+        // Left to itself SIGXFSZ kills the process. Ignored, it makes the write that is too large fail.
         using PosixSignalRegistration? onFileTooLarge = OperatingSystem.IsWindows()
             ? null
             : PosixSignalRegistration.Create(FileTooLarge, context => context.Cancel = true);

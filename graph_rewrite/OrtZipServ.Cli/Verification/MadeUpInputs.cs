@@ -23,7 +23,8 @@ internal sealed class MadeUpInputs(ModelFile original)
         }
 
         long[] shape = [.. input.Dimensions.Select((size, axis) => size >= 0 ? size : Size(name, input, axis))];
-        OrtValue value = OrtValue.CreateAllocatedTensorValue(OrtAllocator.DefaultInstance, input.ElementDataType, shape);
+        OrtValue value =
+            OrtValue.CreateAllocatedTensorValue(OrtAllocator.DefaultInstance, input.ElementDataType, shape);
         Span<byte> bytes = value.GetTensorMutableRawData();
         var random = new Random(name.Length);
         double Real(int _) => (2 * random.NextDouble()) - 1;

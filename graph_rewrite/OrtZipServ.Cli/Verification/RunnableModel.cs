@@ -1,13 +1,16 @@
 using OrtZipServ.Rewrite;
 using OrtZipServ.Rewrite.Files;
 using OrtZipServ.Rewrite.Onnx;
+using OrtZipServ.Rewrite.Patterns;
 using OrtZipServ.Rewrite.Reading;
 using OrtZipServ.Rewrite.Records;
 using OrtZipServ.Rewrite.Widening;
 
 namespace OrtZipServ.Cli.Verification;
 
-/// <summary>A model that the CPU provider loads: the file itself, or a temporary copy that is widened to FP32.</summary>
+/// <summary>
+/// A model that the CPU provider loads: the file itself, or a temporary copy that is widened to FP32.
+/// </summary>
 internal sealed class RunnableModel : IDisposable
 {
     private readonly DirectoryInfo? _folder;
@@ -43,7 +46,7 @@ internal sealed class RunnableModel : IDisposable
     public static bool NeedsWidening(ModelFile compressed) =>
         compressed.Model.AllGraphs().SelectMany(graph => graph.ValueInfo.Concat(graph.Output))
             .Any(value => value.Type?.TensorType?.ElemType == ElementType.Bfloat16)
-        || compressed.Model.AllNodes().Any(Rewrite.Patterns.QueryKeyNormPattern.IsFused);
+        || compressed.Model.AllNodes().Any(QueryKeyNormPattern.IsFused);
 
     /// <summary>Whether the compressed model was widened, or will be for the run.</summary>
     public static bool OriginalNeedsWidening(ModelFile compressed) => NeedsWidening(compressed)

@@ -6,7 +6,9 @@ using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Rewrite.Files;
 
-/// <summary>Writes a model as an <c>.onnx</c> file, and its large tensors, aligned, to one data file beside it.</summary>
+/// <summary>
+/// Writes a model as an <c>.onnx</c> file, and its large tensors, aligned, to one data file beside it.
+/// </summary>
 internal sealed class ModelWriter(string path, int alignment) : IDisposable
 {
     /// <summary>ONNX Runtime maps external data, so a tensor is aligned in memory only as it is in the file.</summary>
@@ -28,7 +30,9 @@ internal sealed class ModelWriter(string path, int alignment) : IDisposable
         file.Flush(flushToDisk: true);
     }
 
-    /// <summary>Lets <paramref name="write"/> append a tensor to the data file; it returns the tensor's length.</summary>
+    /// <summary>
+    /// Lets <paramref name="write"/> append a tensor to the data file; it returns the tensor's length.
+    /// </summary>
     /// <returns>The tensor as it now is in the file.</returns>
     public IByteSource Append(Func<IByteSink, long> write)
     {
@@ -46,13 +50,15 @@ internal sealed class ModelWriter(string path, int alignment) : IDisposable
     {
         // ONNX Runtime reads external data for initializers and Constant nodes, but not for every other attribute.
         var mayBeExternal = new HashSet<TensorProto?>(
-            model.AllGraphs().SelectMany(graph => graph.Initializer).Concat(model.AllNodes().Select(node => node.ConstantValue)),
+            model.AllGraphs().SelectMany(graph => graph.Initializer)
+                .Concat(model.AllNodes().Select(node => node.ConstantValue)),
             ReferenceEqualityComparer.Instance);
         foreach ((string name, TensorProto tensor) in model.NamedTensors())
         {
             if (tensor.Source is { } source && mayBeExternal.Contains(tensor) && !MayDecideAShape(tensor))
             {
-                PointAt(tensor, _offsets.TryGetValue(source, out long offset) ? offset : Copy(name, source, meter), source.Length);
+                long offset = _offsets.TryGetValue(source, out long known) ? known : Copy(name, source, meter);
+                PointAt(tensor, offset, source.Length);
             }
             else if (tensor.Source is not null)
             {

@@ -3,8 +3,8 @@ using OrtZipServ.Rewrite.Reading;
 namespace OrtZipServ.Rewrite.Files;
 
 /// <summary>
-/// An output being put together in a hidden folder beside its place. Until <see cref="Publish"/> nothing else is touched,
-/// and whatever a killed run leaves in that folder is cleared by the next.
+/// An output being put together in a hidden folder beside its place. Until <see cref="Publish"/> nothing else is
+/// touched, and whatever a killed run leaves in that folder is cleared by the next.
 /// </summary>
 internal sealed class OutputDraft : IDisposable
 {
@@ -49,7 +49,8 @@ internal sealed class OutputDraft : IDisposable
     /// <summary>Where the counterpart of an input file goes. Its folder is created.</summary>
     public string PathFor(string inputFile)
     {
-        string path = Path.Join(_place.DraftFolder, _place.IsFolder ? _input.NameOf(inputFile) : Path.GetFileName(_place.FullPath));
+        string path = Path.Join(
+            _place.DraftFolder, _place.IsFolder ? _input.NameOf(inputFile) : Path.GetFileName(_place.FullPath));
         Directory.CreateDirectory(Path.GetDirectoryName(path)!);
         return path;
     }
@@ -62,10 +63,13 @@ internal sealed class OutputDraft : IDisposable
             write(writer);
         }
 
-        ModelBytes += new[] { path, ModelWriter.DataPathOf(path) }.Where(File.Exists).Sum(file => new FileInfo(file).Length);
+        ModelBytes += new[] { path, ModelWriter.DataPathOf(path) }.Where(File.Exists)
+            .Sum(file => new FileInfo(file).Length);
     }
 
-    /// <summary>Copies a model and its data files as they are, unless another model has a claim on those files.</summary>
+    /// <summary>
+    /// Copies a model and its data files as they are, unless another model has a claim on those files.
+    /// </summary>
     public bool TryCopyModel(ModelFile model, WorkMeter meter)
     {
         IEnumerable<string> claimed = _input.Models.Where(other => other != model)
@@ -120,11 +124,13 @@ internal sealed class OutputDraft : IDisposable
         string path = Path.Join(place.WorkFolder, "lock");
         try
         {
-            return new FileStream(path, FileMode.OpenOrCreate, FileAccess.Write, FileShare.None, 0, FileOptions.DeleteOnClose);
+            return new FileStream(
+                path, FileMode.OpenOrCreate, FileAccess.Write, FileShare.None, 0, FileOptions.DeleteOnClose);
         }
         catch (IOException exception) when (File.Exists(path))
         {
-            throw new ModelException($"Another process is writing '{place.FullPath}'. Wait for it, or choose another output.", exception);
+            throw new ModelException(
+                $"Another process is writing '{place.FullPath}'. Wait for it, or choose another output.", exception);
         }
     }
 

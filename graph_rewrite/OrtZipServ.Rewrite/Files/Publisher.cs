@@ -2,7 +2,9 @@ using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Rewrite.Files;
 
-/// <summary>Moves a finished draft into place, so that at every instant the place holds one whole output or none.</summary>
+/// <summary>
+/// Moves a finished draft into place, so that at every instant the place holds one whole output or none.
+/// </summary>
 internal static class Publisher
 {
     private const string InterimSuffix = ".ortzip-interim";
@@ -41,8 +43,8 @@ internal static class Publisher
     }
 
     /// <summary>
-    /// Two files cannot be replaced in one step. So an earlier model first gives way to a copy of the new one that reads
-    /// the new data under a name of its own. Then the usual name is free, and the run may end after any step.
+    /// Two files cannot be replaced in one step. So an earlier model first gives way to a copy of the new one that
+    /// reads the new data under a name of its own. Then the usual name is free, and the run may end after any step.
     /// </summary>
     public static IEnumerable<Action> FileSteps(OutputPlace place)
     {
@@ -62,7 +64,8 @@ internal static class Publisher
         }
 
         yield return () => File.Move(model, place.FullPath, overwrite: true);
-        foreach (string interim in Directory.GetFiles(folder, "*" + InterimSuffix).Where(path => path.StartsWith(finalData + ".", StringComparison.Ordinal)))
+        string[] interims = Directory.GetFiles(folder, "*" + InterimSuffix);
+        foreach (string interim in interims.Where(path => path.StartsWith(finalData + ".", StringComparison.Ordinal)))
         {
             yield return () => File.Delete(interim);
         }

@@ -20,10 +20,17 @@ internal static class RealPath
         return Resolve(path, ref links);
     }
 
-    /// <summary>Whether <paramref name="path"/> is <paramref name="folder"/> or lies in it, by their spelling.</summary>
+    /// <summary>The same, except that a link at the end is not followed.</summary>
+    public static string OfEntry(string path) =>
+        Path.Join(Of(Path.GetDirectoryName(path) ?? path), Path.GetFileName(path));
+
+    /// <summary>
+    /// Whether <paramref name="path"/> is <paramref name="folder"/> or lies in it, by their spelling.
+    /// </summary>
     public static bool Contains(string folder, string path) =>
         path.Equals(folder, Comparison)
-        || path.StartsWith(Path.EndsInDirectorySeparator(folder) ? folder : folder + Path.DirectorySeparatorChar, Comparison);
+        || path.StartsWith(
+            Path.EndsInDirectorySeparator(folder) ? folder : folder + Path.DirectorySeparatorChar, Comparison);
 
     private static string Resolve(string path, ref int links)
     {
@@ -42,7 +49,8 @@ internal static class RealPath
             }
             else
             {
-                throw new ModelException($"'{next}' is a link that leads in a circle. Remove it or point it at a file.");
+                throw new ModelException(
+                    $"'{next}' is a link that leads in a circle. Remove it or point it at a file.");
             }
         }
 

@@ -45,11 +45,14 @@ internal sealed class GenAIConfig
         }
         catch (Exception exception) when (exception is JsonException or DecoderFallbackException)
         {
-            throw new ModelException($"'{path}' is not valid JSON in UTF-8 ({exception.Message}). Correct it, or export the model again.", exception);
+            throw new ModelException(
+                $"'{path}' is not valid JSON in UTF-8 ({exception.Message}). Correct it, or export the model again.",
+                exception);
         }
 
         _decoder = (_root["model"] as JsonObject)?["decoder"] as JsonObject
-            ?? throw new ModelException($"'{path}' has no model.decoder section. Correct it, or export the model again.");
+            ?? throw new ModelException(
+                $"'{path}' has no model.decoder section. Correct it, or export the model again.");
     }
 
     public string FullPath { get; }
@@ -67,7 +70,9 @@ internal sealed class GenAIConfig
         keys.Aggregate<string, JsonNode?>(_decoder, (node, key) => (node as JsonObject)?[key]) is JsonValue value
         && value.TryGetValue(out long number) ? number : null;
 
-    /// <summary>Has every session load <paramref name="name"/>, beside any other library, in place of an earlier one of ours.</summary>
+    /// <summary>
+    /// Has every session load <paramref name="name"/>, beside any other library, in place of an earlier one of ours.
+    /// </summary>
     public void SetLibrary(string name)
     {
         RemoveLibrary();
@@ -82,9 +87,13 @@ internal sealed class GenAIConfig
             {
                 session[LibraryKey] = name;
             }
+            else if (session[LibrariesKey] is JsonArray libraries)
+            {
+                libraries.Add((JsonNode)name);
+            }
             else
             {
-                (session[LibrariesKey] as JsonArray ?? (JsonArray)(session[LibrariesKey] = new JsonArray())).Add((JsonNode)name);
+                session[LibrariesKey] = new JsonArray(name);
             }
         }
     }
@@ -113,7 +122,9 @@ internal sealed class GenAIConfig
         }
     }
 
-    /// <summary>Writes the file, without the byte-order mark that GenAI would reject, and replaces an earlier one whole.</summary>
+    /// <summary>
+    /// Writes the file, without the byte-order mark that GenAI would reject, and replaces an earlier one whole.
+    /// </summary>
     public void Save(string path)
     {
         File.WriteAllText(path + ".partial", _root.ToJsonString(Writing), Utf8);

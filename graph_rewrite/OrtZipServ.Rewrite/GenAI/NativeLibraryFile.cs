@@ -28,17 +28,22 @@ internal sealed record NativeLibraryFile(string Runtime, string FullPath)
         runtime ??= OwnRuntime;
         if (!FileNames.TryGetValue(runtime, out string? name))
         {
-            throw new ModelException($"There is no native library for '{runtime}'. Name one of {string.Join(", ", Runtimes)} as the runtime.");
+            throw new ModelException(
+                $"There is no native library for '{runtime}'. Name one of {string.Join(", ", Runtimes)} as the "
+                + "runtime.");
         }
 
         string path = Path.Join(AppContext.BaseDirectory, "runtimes", runtime, "native", name);
         return File.Exists(path) ? new(runtime, path)
             : runtime == OwnRuntime ? new(runtime, ZipServLibrary.FindPath())
             : throw new ModelException(
-                $"This build has no native library for {runtime}. Use the packaged ortzip tool, or run 'ortzip set-runtime' on a {runtime} machine.");
+                $"This build has no native library for {runtime}. Use the packaged ortzip tool, "
+                + $"or run 'ortzip set-runtime' on a {runtime} machine.");
     }
 
-    /// <summary>Puts a copy in <paramref name="folder"/>. A process that has loaded an earlier copy keeps that one.</summary>
+    /// <summary>
+    /// Puts a copy in <paramref name="folder"/>. A process that has loaded an earlier copy keeps that one.
+    /// </summary>
     public void CopyTo(string folder)
     {
         string copy = Path.Join(folder, Name);

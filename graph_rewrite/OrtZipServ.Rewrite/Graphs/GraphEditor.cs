@@ -72,7 +72,8 @@ internal sealed class GraphEditor(ModelProto model)
         }
     }
 
-    private static bool HasElementType(ValueInfoProto value) => value.Type?.TensorType?.ElemType > ElementType.Undefined;
+    private static bool HasElementType(ValueInfoProto value) =>
+        value.Type?.TensorType?.ElemType > ElementType.Undefined;
 
     private NodeProto[] Rewritten(NodeProto node) => _replacements.GetValueOrDefault(node) ?? [node];
 

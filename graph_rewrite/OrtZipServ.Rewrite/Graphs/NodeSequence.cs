@@ -2,7 +2,9 @@ using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Rewrite.Graphs;
 
-/// <summary>Builds the nodes that take one node's place. Each method returns the name of the value that it makes.</summary>
+/// <summary>
+/// Builds the nodes that take one node's place. Each method returns the name of the value that it makes.
+/// </summary>
 internal sealed class NodeSequence(UniqueNames names, string prefix)
 {
     private readonly List<NodeProto> _nodes = [];

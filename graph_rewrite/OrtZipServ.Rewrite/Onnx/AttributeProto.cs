@@ -4,7 +4,8 @@ internal sealed partial class AttributeProto
 {
     public IEnumerable<GraphProto> AllGraphs => G is null ? Graphs : Graphs.Prepend(G);
 
-    public static AttributeProto Of(string name, long value) => new() { Name = name, Type = AttributeType.Int, I = value };
+    public static AttributeProto Of(string name, long value) =>
+        new() { Name = name, Type = AttributeType.Int, I = value };
 
     public static AttributeProto OfFloat(string name, float value) =>
         new() { Name = name, Type = AttributeType.Float, F = value };

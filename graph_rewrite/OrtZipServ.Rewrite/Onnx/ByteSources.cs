@@ -26,7 +26,8 @@ internal static class ByteSources
         return going;
     }
 
-    public static void ForEachChunk(this IByteSource source, Action<Span<byte>, long> visit, CancellationToken cancellation) =>
+    public static void ForEachChunk(
+        this IByteSource source, Action<Span<byte>, long> visit, CancellationToken cancellation) =>
         source.Scan(
             (chunk, offset) =>
             {

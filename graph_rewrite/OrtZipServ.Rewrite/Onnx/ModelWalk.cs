@@ -3,7 +3,9 @@ using Google.Protobuf.Collections;
 
 namespace OrtZipServ.Rewrite.Onnx;
 
-/// <summary>Visits the parts of a model at every depth. Restore records count on this order: it must not change.</summary>
+/// <summary>
+/// Visits the parts of a model at every depth. Restore records count on this order: it must not change.
+/// </summary>
 internal static class ModelWalk
 {
     /// <summary>The graph, then each subgraph in turn.</summary>
@@ -31,7 +33,9 @@ internal static class ModelWalk
         _ => [],
     };
 
-    /// <summary>Every tensor, with the name that the graph knows it by: a Constant's value has its node's output's.</summary>
+    /// <summary>
+    /// Every tensor, with the name that the graph knows it by: a Constant's value has its node's output's.
+    /// </summary>
     public static IEnumerable<(string Name, TensorProto Tensor)> NamedTensors(this ModelProto model)
     {
         var names = new Dictionary<TensorProto, string>(ReferenceEqualityComparer.Instance);

@@ -52,7 +52,8 @@ internal sealed class FunctionCallPattern
         tensor is { Source: not null, Dims.Count: 2 } && tensor.DataType.IsWeightType();
 
     private static IEnumerable<NodeProto> NodesOf(FunctionProto function) => function.Node.Concat(
-        function.Node.SelectMany(node => node.Subgraphs).SelectMany(ModelWalk.SelfAndSubgraphs).SelectMany(g => g.Node));
+        function.Node.SelectMany(node => node.Subgraphs).SelectMany(ModelWalk.SelfAndSubgraphs)
+            .SelectMany(g => g.Node));
 
     private static bool ComesFromWeight(GraphValue? value, GraphIndex index)
     {
@@ -64,7 +65,8 @@ internal sealed class FunctionCallPattern
         return IsWeight(value?.Constant);
     }
 
-    private FunctionProto? Callee(NodeProto node) => _functions.GetValueOrDefault((node.Domain, node.OpType, node.Overload));
+    private FunctionProto? Callee(NodeProto node) =>
+        _functions.GetValueOrDefault((node.Domain, node.OpType, node.Overload));
 
     private bool HoldsWeight(FunctionProto function, int depth)
     {
@@ -99,7 +101,8 @@ internal sealed class FunctionCallPattern
                     if ((nodeCount += NodesOf(function).Count()) > MaxNodes)
                     {
                         throw new ModelException(
-                            $"The model's functions expand past the limit of {MaxNodes} nodes. Export it without them.");
+                            $"The model's functions expand past the limit of {MaxNodes} nodes. "
+                            + "Export it without them.");
                     }
 
                     editor.Replace(node, new FunctionExpansion(function, node, editor.Names).Nodes());
@@ -119,7 +122,8 @@ internal sealed class FunctionCallPattern
     {
         static string Canonical(OperatorSetIdProto opset) => opset.Domain == "ai.onnx" ? "" : opset.Domain;
 
-        _model.OpsetImport.AddRange([.. function.OpsetImport.ExceptBy(_model.OpsetImport.Select(Canonical), Canonical)]);
+        _model.OpsetImport.AddRange(
+            [.. function.OpsetImport.ExceptBy(_model.OpsetImport.Select(Canonical), Canonical)]);
     }
 
     /// <summary>An inlined function that is still in the model would keep its weights there uncompressed.</summary>
@@ -129,7 +133,8 @@ internal sealed class FunctionCallPattern
         do
         {
             before = _model.Functions.Count;
-            var called = new HashSet<FunctionProto?>(_model.AllNodes().Select(Callee), ReferenceEqualityComparer.Instance);
+            var called =
+                new HashSet<FunctionProto?>(_model.AllNodes().Select(Callee), ReferenceEqualityComparer.Instance);
             _model.Functions.Replace(_model.Functions.Where(f => called.Contains(f) || !_inlined.Contains(f)));
         }
         while (_model.Functions.Count < before);

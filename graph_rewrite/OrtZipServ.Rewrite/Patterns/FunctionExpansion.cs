@@ -3,7 +3,9 @@ using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Rewrite.Patterns;
 
-/// <summary>A copy of a function's body for one call: the call's arguments and attributes, and fresh local names.</summary>
+/// <summary>
+/// A copy of a function's body for one call: the call's arguments and attributes, and fresh local names.
+/// </summary>
 internal sealed class FunctionExpansion(FunctionProto function, NodeProto call, UniqueNames names)
 {
     private readonly string _prefix = call.Name.Length > 0 ? call.Name : function.Name;
@@ -68,7 +70,9 @@ internal sealed class FunctionExpansion(FunctionProto function, NodeProto call, 
         }
     }
 
-    /// <summary>A reference takes the call's attribute, else the function's default; with neither it is dropped.</summary>
+    /// <summary>
+    /// A reference takes the call's attribute, else the function's default; with neither it is dropped.
+    /// </summary>
     private AttributeProto? Resolve(AttributeProto attribute)
     {
         if (attribute.RefAttrName.Length == 0)

@@ -5,8 +5,8 @@ using OrtZipServ.Rewrite.Onnx;
 namespace OrtZipServ.Rewrite.Patterns;
 
 /// <summary>
-/// <c>Gemm(A, W, C)</c>, which is <c>alpha * A * W + beta * C</c>, becomes ZipMatMul. What that cannot do itself becomes
-/// standard nodes around it, so that no weight is ever scaled.
+/// <c>Gemm(A, W, C)</c>, which is <c>alpha * A * W + beta * C</c>, becomes ZipMatMul. What that cannot do itself
+/// becomes standard nodes around it, so that no weight is ever scaled.
 /// </summary>
 internal sealed class GemmPattern : IConsumerPattern
 {
@@ -28,7 +28,8 @@ internal sealed class GemmPattern : IConsumerPattern
             string? addend = gemm.OptionalInput(2) is { Length: > 0 } name && beta != 0
                 ? Scale(nodes, name, beta, weight.Type)
                 : null;
-            bool isBias = alpha == 1 && BiasAddPattern.IsBias(index.Find(use.Graph, gemm.OptionalInput(2)), layout.Rows);
+            bool isBias =
+                alpha == 1 && BiasAddPattern.IsBias(index.Find(use.Graph, gemm.OptionalInput(2)), layout.Rows);
             string product = builder.ZipMatMul(input, isBias ? addend : null, rank: 2);
             string scaled = Scale(nodes, product, alpha, weight.Type);
             if (addend is not null && !isBias)

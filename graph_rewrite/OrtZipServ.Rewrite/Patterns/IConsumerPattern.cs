@@ -10,5 +10,7 @@ internal interface IConsumerPattern
     Consumer? Match(WeightView weight, ValueUse use, GraphIndex index);
 }
 
-/// <summary>A matched use: the layout in which it needs the weight, and the edit to make once there is a blob.</summary>
+/// <summary>
+/// A matched use: the layout in which it needs the weight, and the edit to make once there is a blob.
+/// </summary>
 internal sealed record Consumer(WeightView Weight, ValueUse Use, MatrixLayout Layout, Action<ZipNodeBuilder> Rewrite);

@@ -4,8 +4,8 @@ using OrtZipServ.Rewrite.Onnx;
 namespace OrtZipServ.Rewrite.Patterns;
 
 /// <summary>
-/// GroupQueryAttention with the per-head RMS norms of query and key fused in, which only CUDA implements. For the CPU the
-/// norms become nodes of their own before it.
+/// GroupQueryAttention with the per-head RMS norms of query and key fused in, which only CUDA implements. For the CPU
+/// the norms become nodes of their own before it.
 /// </summary>
 internal static class QueryKeyNormPattern
 {
@@ -68,7 +68,10 @@ internal static class QueryKeyNormPattern
     private static void Unpack(NodeProto attention, long queryHeads, long keyHeads, NodeSequence nodes)
     {
         string byHead = Reshape(attention.Input[0], [queryHeads + (2 * keyHeads), -1], nodes);
-        nodes.Add("Split", [byHead, nodes.Constant(TensorProto.Int64s(queryHeads, keyHeads, keyHeads))], AttributeProto.Of("axis", 2));
+        nodes.Add(
+            "Split",
+            [byHead, nodes.Constant(TensorProto.Int64s(queryHeads, keyHeads, keyHeads))],
+            AttributeProto.Of("axis", 2));
         NodeProto split = nodes.Last;
         split.Output.Add([nodes.NewName("Split"), nodes.NewName("Split")]);
         for (int i = 0; i < split.Output.Count; i++)

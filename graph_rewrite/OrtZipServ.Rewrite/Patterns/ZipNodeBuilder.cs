@@ -22,7 +22,8 @@ internal sealed class ZipNodeBuilder(GraphEditor editor, Consumer consumer, stri
     {
         if (rank is not null)
         {
-            _shape = new TensorShapeProto { Dim = { Enumerable.Range(0, rank.Value).Select(_ => new DimensionProto()) } };
+            _shape =
+                new TensorShapeProto { Dim = { Enumerable.Range(0, rank.Value).Select(_ => new DimensionProto()) } };
             _shape.Dim[^1].DimValue = consumer.Layout.Rows;
         }
 
@@ -34,7 +35,9 @@ internal sealed class ZipNodeBuilder(GraphEditor editor, Consumer consumer, stri
 
     public void Remove(GraphValue value) => editor.Remove(value);
 
-    /// <summary>Puts the nodes made so far where <paramref name="node"/> is. The last one takes over its output.</summary>
+    /// <summary>
+    /// Puts the nodes made so far where <paramref name="node"/> is. The last one takes over its output.
+    /// </summary>
     public void TakePlaceOf(NodeProto node)
     {
         Nodes.Last.Output[0] = node.Output[0];

@@ -27,8 +27,9 @@ internal sealed class ExternalData(string modelPath) : IDisposable
         if (length > file.Length - offset)
         {
             throw new ModelException(
-                $"'{file.Name}' is too short: it has {file.Length} bytes, and tensor '{tensor.Name}' needs {length} from "
-                + $"offset {offset}. Download or copy the data file again.");
+                $"'{file.Name}' is too short: it has {file.Length} bytes, "
+                + $"and tensor '{tensor.Name}' needs {length} from offset {offset}. "
+                + "Download or copy the data file again.");
         }
 
         if (!_ranges.TryGetValue((file.Name, offset, length), out IByteSource? range))
@@ -75,8 +76,8 @@ internal sealed class ExternalData(string modelPath) : IDisposable
         {
             throw Invalid(
                 tensor,
-                $"has the data path '{location}', which leaves the model's folder. Keep the data file beside the model, "
-                + "under a relative path.");
+                $"has the data path '{location}', which leaves the model's folder. "
+                + "Keep the data file beside the model, under a relative path.");
         }
 
         if (!File.Exists(RealPath.Of(path)))

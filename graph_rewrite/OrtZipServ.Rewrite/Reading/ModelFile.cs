@@ -4,8 +4,8 @@ using OrtZipServ.Rewrite.Onnx;
 namespace OrtZipServ.Rewrite.Reading;
 
 /// <summary>
-/// An open <c>.onnx</c> file. The graph is in memory; each large tensor is a <see cref="TensorProto.Source"/> that reads
-/// from the model or its data files, and has been checked against the tensor's shape.
+/// An open <c>.onnx</c> file. The graph is in memory; each large tensor is a <see cref="TensorProto.Source"/> that
+/// reads from the model or its data files, and has been checked against the tensor's shape.
 /// </summary>
 internal sealed class ModelFile : IDisposable
 {
@@ -61,13 +61,15 @@ internal sealed class ModelFile : IDisposable
         Model = Parse();
         if (Model.Graph is null)
         {
-            throw new ModelException($"'{FullPath}' holds no graph: it is truncated or not an ONNX model. Download or export it again.");
+            throw new ModelException(
+                $"'{FullPath}' holds no graph: it is truncated or not an ONNX model. Download or export it again.");
         }
 
         // The opset follows the graph, so this is what a cut at the graph's end looks like.
         if (Model.OpsetImport.Count == 0 && Model.IrVersion >= 3)
         {
-            throw new ModelException($"'{FullPath}' names no opset: it is probably truncated. Download or export it again.");
+            throw new ModelException(
+                $"'{FullPath}' names no opset: it is probably truncated. Download or export it again.");
         }
 
         foreach ((string name, TensorProto tensor) in Model.NamedTensors())
@@ -84,7 +86,8 @@ internal sealed class ModelFile : IDisposable
         }
         catch (EndOfStreamException exception)
         {
-            throw new ModelException($"'{FullPath}' is truncated, or is not an ONNX model. Download or export it again.", exception);
+            throw new ModelException(
+                $"'{FullPath}' is truncated, or is not an ONNX model. Download or export it again.", exception);
         }
         catch (Exception exception) when (exception is InvalidDataException or InvalidProtocolBufferException)
         {
@@ -99,7 +102,8 @@ internal sealed class ModelFile : IDisposable
         if (!HasPossibleShape(tensor))
         {
             throw new ModelException(
-                $"In '{FullPath}', tensor '{name}' has the impossible dimensions {tensor.ShapeText}. Export the model again.");
+                $"In '{FullPath}', tensor '{name}' has the impossible dimensions {tensor.ShapeText}. "
+                + "Export the model again.");
         }
 
         if (tensor.DataLocation == DataLocation.External)

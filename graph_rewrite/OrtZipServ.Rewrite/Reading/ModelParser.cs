@@ -11,7 +11,9 @@ namespace OrtZipServ.Rewrite.Reading;
 /// </summary>
 internal sealed class ModelParser(FileStream file)
 {
-    /// <summary>Protobuf stops at 100 nested messages, and a subgraph takes three, so ONNX Runtime loads no more.</summary>
+    /// <summary>
+    /// Protobuf stops at 100 nested messages, and a subgraph takes three, so ONNX Runtime loads no more.
+    /// </summary>
     public const int MaxNesting = 30;
 
     private const int MaxFieldBytes = 1 << 30;
@@ -20,26 +22,29 @@ internal sealed class ModelParser(FileStream file)
     private readonly SafeFileHandle _handle = file.SafeFileHandle;
     private int _nesting = -1;
 
-    public ModelProto Parse() => Read<ModelProto>(new WireField(0, true, 0, 0, file.Length), (model, field) => field.Number switch
-    {
-        ModelProto.GraphFieldNumber when model.Graph is null => () => model.Graph = ReadGraph(field),
-        ModelProto.GraphFieldNumber => throw new InvalidDataException("it has two main graphs"),
-        ModelProto.FunctionsFieldNumber => () => model.Functions.Add(ReadFunction(field)),
-        _ => null,
-    });
+    public ModelProto Parse() =>
+        Read<ModelProto>(new WireField(0, true, 0, 0, file.Length), (model, field) => field.Number switch
+        {
+            ModelProto.GraphFieldNumber when model.Graph is null => () => model.Graph = ReadGraph(field),
+            ModelProto.GraphFieldNumber => throw new InvalidDataException("it has two main graphs"),
+            ModelProto.FunctionsFieldNumber => () => model.Functions.Add(ReadFunction(field)),
+            _ => null,
+        });
 
-    private FunctionProto ReadFunction(WireField range) => Read<FunctionProto>(range, (function, field) => field.Number switch
-    {
-        FunctionProto.NodeFieldNumber => () => function.Node.Add(ReadNode(field)),
-        _ => null,
-    });
+    private FunctionProto ReadFunction(WireField range) =>
+        Read<FunctionProto>(range, (function, field) => field.Number switch
+        {
+            FunctionProto.NodeFieldNumber => () => function.Node.Add(ReadNode(field)),
+            _ => null,
+        });
 
     private GraphProto ReadGraph(WireField range)
     {
         if (++_nesting > MaxNesting)
         {
             throw new ModelException(
-                $"'{file.Name}' nests subgraphs deeper than the limit of {MaxNesting}. Export it with flatter control flow.");
+                $"'{file.Name}' nests subgraphs deeper than the limit of {MaxNesting}. "
+                + "Export it with flatter control flow.");
         }
 
         GraphProto result = Read<GraphProto>(range, (graph, field) => field.Number switch
@@ -58,13 +63,14 @@ internal sealed class ModelParser(FileStream file)
         _ => null,
     });
 
-    private AttributeProto ReadAttribute(WireField range) => Read<AttributeProto>(range, (value, field) => field.Number switch
-    {
-        AttributeProto.TFieldNumber => () => value.T = ReadTensor(field),
-        AttributeProto.GFieldNumber => () => value.G = ReadGraph(field),
-        AttributeProto.GraphsFieldNumber => () => value.Graphs.Add(ReadGraph(field)),
-        _ => null,
-    });
+    private AttributeProto ReadAttribute(WireField range) =>
+        Read<AttributeProto>(range, (value, field) => field.Number switch
+        {
+            AttributeProto.TFieldNumber => () => value.T = ReadTensor(field),
+            AttributeProto.GFieldNumber => () => value.G = ReadGraph(field),
+            AttributeProto.GraphsFieldNumber => () => value.Graphs.Add(ReadGraph(field)),
+            _ => null,
+        });
 
     private TensorProto ReadTensor(WireField range)
     {
@@ -77,7 +83,9 @@ internal sealed class ModelParser(FileStream file)
         });
 
         bool inOnePiece = data.Count == 1 && tensor.FloatData.Count + tensor.Int32Data.Count == 0;
-        tensor.Source = inOnePiece && data[0].Length >= TensorProto.LargeBytes ? InPlace(tensor.DataType, data[0]) : null;
+        tensor.Source = inOnePiece && data[0].Length >= TensorProto.LargeBytes
+            ? InPlace(tensor.DataType, data[0])
+            : null;
         if (tensor.Source is null)
         {
             data.ForEach(field => Merge(tensor, field.Start, field.End));
@@ -98,7 +106,9 @@ internal sealed class ModelParser(FileStream file)
         };
     }
 
-    /// <summary>Reads a message. <paramref name="claim"/> gives the way to read a delimited field, or null for the usual.</summary>
+    /// <summary>
+    /// Reads a message. <paramref name="claim"/> gives the way to read a delimited field, or null for the usual.
+    /// </summary>
     private T Read<T>(WireField range, Func<T, WireField, Action?> claim)
         where T : IMessage, new()
     {

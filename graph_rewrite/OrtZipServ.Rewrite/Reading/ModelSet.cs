@@ -97,7 +97,8 @@ internal sealed class ModelSet : IDisposable
                 ForeignFiles.RefuseOtherFormats(stream);
             }
 
-            throw new ModelException($"'{FullPath}' holds no .onnx file. Give the folder that the ONNX exporter wrote.");
+            throw new ModelException(
+                $"'{FullPath}' holds no .onnx file. Give the folder that the ONNX exporter wrote.");
         }
 
         OtherFiles = [.. files.Except(ModelPaths)];

@@ -7,7 +7,9 @@ internal readonly record struct WireField(int Number, bool IsDelimited, long Sta
 {
     public long Length => End - Body;
 
-    /// <summary>Locates the fields of the message that fills <paramref name="message"/>'s value, reading no values.</summary>
+    /// <summary>
+    /// Locates the fields of the message that fills <paramref name="message"/>'s value, reading no values.
+    /// </summary>
     /// <exception cref="EndOfStreamException">A field ends after the file does.</exception>
     /// <exception cref="InvalidDataException">The bytes are not a protobuf message.</exception>
     public static IEnumerable<WireField> Within(Stream file, WireField message)
@@ -38,7 +40,8 @@ internal readonly record struct WireField(int Number, bool IsDelimited, long Sta
                     : new InvalidDataException($"the field at byte {start} overruns its message");
             }
 
-            var field = new WireField((int)(tag >> 3), type == WireFormat.WireType.LengthDelimited, start, body, body + (long)length);
+            var field = new WireField(
+                (int)(tag >> 3), type == WireFormat.WireType.LengthDelimited, start, body, body + (long)length);
             yield return field;
             start = field.End;
         }

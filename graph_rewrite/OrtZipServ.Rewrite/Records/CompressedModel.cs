@@ -5,7 +5,9 @@ using OrtZipServ.Rewrite.Widening;
 
 namespace OrtZipServ.Rewrite.Records;
 
-/// <summary>A compressed model and its restore record: checks the one against the other, and undoes the rewrite.</summary>
+/// <summary>
+/// A compressed model and its restore record: checks the one against the other, and undoes the rewrite.
+/// </summary>
 internal sealed class CompressedModel
 {
     private readonly ModelProto _model;
@@ -104,15 +106,21 @@ internal sealed class CompressedModel
             return;
         }
 
-        TensorProto target = link.Tensor < _tensors.Length ? _tensors[link.Tensor].Tensor : throw RestoreRecord.Damaged();
+        TensorProto target = link.Tensor < _tensors.Length
+            ? _tensors[link.Tensor].Tensor
+            : throw RestoreRecord.Damaged();
         if (link.Kind == TensorLink.Types.Kind.Copy)
         {
-            tensor.SetData(target.DataType == tensor.DataType ? target.Values() : new WidenedSource(target.Values(), target.DataType));
+            tensor.SetData(
+                target.DataType == tensor.DataType
+                    ? target.Values()
+                    : new WidenedSource(target.Values(), target.DataType));
         }
         else
         {
             bool byRows = link.Kind == TensorLink.Types.Kind.BlobRowsByDepth;
-            blobs[tensor] = ReorientedBlob.Of(target.Values(), byRows ? Orientation.RowsByDepth : Orientation.DepthByRows);
+            blobs[tensor] =
+                ReorientedBlob.Of(target.Values(), byRows ? Orientation.RowsByDepth : Orientation.DepthByRows);
             if (BlobHeader.Read(blobs[tensor]).Layout.SourceBytes != tensor.ByteCount)
             {
                 throw RestoreRecord.Damaged();

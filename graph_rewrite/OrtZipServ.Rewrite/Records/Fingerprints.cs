@@ -16,7 +16,8 @@ internal static class Fingerprints
     public static ByteString OfGraph(ModelProto model)
     {
         using var sha = SHA256.Create();
-        using (var writer = new BinaryWriter(new BufferedStream(new CryptoStream(Stream.Null, sha, CryptoStreamMode.Write))))
+        var hashing = new CryptoStream(Stream.Null, sha, CryptoStreamMode.Write);
+        using (var writer = new BinaryWriter(new BufferedStream(hashing)))
         {
             void Write<T>(ICollection<T> items, Action<T> write)
             {

@@ -10,7 +10,8 @@ internal sealed partial class ListEdit
     /// <param name="before">The original's list.</param>
     /// <param name="after">The compressed model's list.</param>
     /// <param name="detach">Sees each removed item just before it is recorded.</param>
-    public static ListEdit Between(IReadOnlyList<IMessage> before, IReadOnlyList<IMessage> after, Action<IMessage> detach)
+    public static ListEdit Between(
+        IReadOnlyList<IMessage> before, IReadOnlyList<IMessage> after, Action<IMessage> detach)
     {
         var edit = new ListEdit { Added = { PlacesNotIn(before, after) }, RemovedAt = { PlacesNotIn(after, before) } };
         foreach (IMessage item in edit.RemovedAt.Select(place => before[(int)place]))
@@ -22,7 +23,9 @@ internal sealed partial class ListEdit
         return edit;
     }
 
-    /// <summary>Gives <paramref name="list"/> the original's items again, showing <paramref name="attach"/> each one.</summary>
+    /// <summary>
+    /// Gives <paramref name="list"/> the original's items again, showing <paramref name="attach"/> each one.
+    /// </summary>
     public static void Undo<T>(ListEdit? edit, RepeatedField<T> list, Action<IMessage> attach)
         where T : IMessage, new()
     {

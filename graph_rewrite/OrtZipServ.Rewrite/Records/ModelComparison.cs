@@ -3,7 +3,9 @@ using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Rewrite.Records;
 
-/// <summary>Compares an original with a model whose rewrite has been undone. Where tensors are stored does not count.</summary>
+/// <summary>
+/// Compares an original with a model whose rewrite has been undone. Where tensors are stored does not count.
+/// </summary>
 internal static class ModelComparison
 {
     /// <summary>Both models lose their tensors' data in the process.</summary>
@@ -41,7 +43,10 @@ internal static class ModelComparison
     }
 
     private static string? Compare(
-        TensorProto expected, TensorProto? actual, Dictionary<TensorProto, IByteSource> blobs, CancellationToken cancellation)
+        TensorProto expected,
+        TensorProto? actual,
+        Dictionary<TensorProto, IByteSource> blobs,
+        CancellationToken cancellation)
     {
         if (actual is null)
         {
@@ -50,7 +55,8 @@ internal static class ModelComparison
 
         if (actual.DataType != expected.DataType || !actual.Dims.Equals(expected.Dims))
         {
-            return $"is {actual.DataType.Label()} {actual.ShapeText}, but {expected.DataType.Label()} {expected.ShapeText} in the original";
+            return $"is {actual.DataType.Label()} {actual.ShapeText}, "
+                + $"but {expected.DataType.Label()} {expected.ShapeText} in the original";
         }
 
         bool same = blobs.TryGetValue(actual, out IByteSource? blob)

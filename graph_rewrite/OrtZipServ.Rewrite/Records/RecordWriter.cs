@@ -7,15 +7,16 @@ using OrtZipServ.Rewrite.Widening;
 namespace OrtZipServ.Rewrite.Records;
 
 /// <summary>
-/// Notes a model's lists before it is rewritten, and afterwards stores the difference in its metadata. Patterns therefore
-/// need no inverse of their own.
+/// Notes a model's lists before it is rewritten, and afterwards stores the difference in its metadata. Patterns
+/// therefore need no inverse of their own.
 /// </summary>
 internal sealed class RecordWriter(ModelProto model, bool widened)
 {
     private readonly IMessage[] _functions = [.. model.Functions];
     private readonly IMessage[] _opsets = [.. model.OpsetImport];
-    private readonly Dictionary<GraphProto, IMessage[][]> _graphs =
-        model.AllGraphs().ToDictionary<GraphProto, GraphProto, IMessage[][]>(graph => graph, ListsOf, ReferenceEqualityComparer.Instance);
+    private readonly Dictionary<GraphProto, IMessage[][]> _graphs = new(
+        model.AllGraphs().Select(graph => KeyValuePair.Create(graph, ListsOf(graph))),
+        ReferenceEqualityComparer.Instance);
 
     /// <summary>Stores the record. The removed parts lose their data in the process.</summary>
     public void Store(IEnumerable<PlannedWeight> weights, CancellationToken cancellation)

@@ -38,7 +38,9 @@ internal sealed partial class RestoreRecord
         {
             CurrentVersion => record,
             0 => throw Damaged(),
-            _ => throw new ModelException($"The model's restore record has version {record.Version}, which is newer than this release reads. Update OrtZipServ."),
+            _ => throw new ModelException(
+                $"The model's restore record has version {record.Version}, which is newer than this release reads. "
+                + "Update OrtZipServ."),
         };
     }
 

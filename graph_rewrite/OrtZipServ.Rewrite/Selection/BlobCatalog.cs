@@ -6,18 +6,21 @@ using OrtZipServ.Rewrite.Onnx;
 namespace OrtZipServ.Rewrite.Selection;
 
 /// <summary>
-/// The blobs of one model. Equal matrices get the same blob, also when one is stored transposed: that is what is left of
-/// a tied embedding and LM head after an exporter has folded the Transpose between them.
+/// The blobs of one model. Equal matrices get the same blob, also when one is stored transposed: that is what is left
+/// of a tied embedding and LM head after an exporter has folded the Transpose between them.
 /// </summary>
 internal sealed class BlobCatalog(CancellationToken cancellation)
 {
     private const int TileEdge = 1024;
 
-    private readonly Dictionary<(int Rows, int Depth, SourceType Type, int Histogram), List<PlannedBlob>> _lookalikes = [];
+    private readonly Dictionary<(int Rows, int Depth, SourceType Type, int Histogram), List<PlannedBlob>> _lookalikes =
+        [];
 
     public List<PlannedBlob> Blobs { get; } = [];
 
-    /// <summary>The blob that already holds <paramref name="wanted"/>'s matrix, or else <paramref name="wanted"/>.</summary>
+    /// <summary>
+    /// The blob that already holds <paramref name="wanted"/>'s matrix, or else <paramref name="wanted"/>.
+    /// </summary>
     public PlannedBlob Intern(PlannedBlob wanted)
     {
         var histogram = default(HashCode);
@@ -75,7 +78,8 @@ internal sealed class BlobCatalog(CancellationToken cancellation)
         where T : unmanaged, IEquatable<T>
     {
         (T[] tile, T[] transposed) = (new T[TileEdge * TileEdge], new T[TileEdge * TileEdge]);
-        foreach ((Range rows, Range steps) in Tiles(layout.Rows).SelectMany(_ => Tiles(layout.Depth), ValueTuple.Create))
+        foreach ((Range rows, Range steps)
+            in Tiles(layout.Rows).SelectMany(_ => Tiles(layout.Depth), ValueTuple.Create))
         {
             cancellation.ThrowIfCancellationRequested();
             ReadTile<T>(byRows, layout.Depth, rows, steps, tile);

@@ -22,7 +22,8 @@ internal sealed class NameFilter(CompressOptions options)
         if (_include.Concat(_exclude).FirstOrDefault(pattern => !pattern.HasMatched) is { } unmatched)
         {
             throw new ModelException(
-                $"The pattern '{unmatched.Text}' matches no tensor. List the names with --dry-run --json, or use * as a wildcard.");
+                $"The pattern '{unmatched.Text}' matches no tensor. List the names with --dry-run --json, "
+                + "or use * as a wildcard.");
         }
     }
 

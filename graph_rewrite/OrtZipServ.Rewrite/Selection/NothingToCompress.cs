@@ -13,8 +13,11 @@ internal static class NothingToCompress
             .. leftAlone.Where(tensor => tensor.Shape.Count > 1).GroupBy(tensor => tensor.Detail)
                 .OrderByDescending(group => group.Sum(tensor => tensor.Bytes)).Select(group => group.ToArray()),
         ];
-        string causes = groups.Length == 0 ? "it holds no weight matrix" : string.Join("; ", groups.Take(MostReasons).Select(Describe));
-        string cure = groups.Select(group => Cure(group[0].Reason)).FirstOrDefault(text => text is not null) ?? "Use the model as it is.";
+        string causes = groups.Length == 0
+            ? "it holds no weight matrix"
+            : string.Join("; ", groups.Take(MostReasons).Select(Describe));
+        string cure = groups.Select(group => Cure(group[0].Reason)).FirstOrDefault(text => text is not null)
+            ?? "Use the model as it is.";
         return new ModelException($"Nothing in '{path}' can be compressed: {causes}. {cure}");
     }
 

@@ -4,7 +4,9 @@ using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Rewrite.Selection;
 
-/// <summary>A float32 or float16 tensor with each value rounded to BF16, still in its own type. Reads take whole values.</summary>
+/// <summary>
+/// A float32 or float16 tensor with each value rounded to BF16, still in its own type. Reads take whole values.
+/// </summary>
 internal sealed class RoundedSource(IByteSource exact, ElementType type) : IByteSource
 {
     public long Length => exact.Length;

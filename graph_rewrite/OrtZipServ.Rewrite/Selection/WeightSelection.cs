@@ -7,7 +7,9 @@ using OrtZipServ.Rewrite.Widening;
 
 namespace OrtZipServ.Rewrite.Selection;
 
-/// <summary>Decides, for each tensor of a model, whether it becomes a blob or why not. It does not change the model.</summary>
+/// <summary>
+/// Decides, for each tensor of a model, whether it becomes a blob or why not. It does not change the model.
+/// </summary>
 internal sealed class WeightSelection
 {
     // What a blob adds to the graph: its initializer, its node's attributes and its entry in the restore record.
@@ -17,11 +19,12 @@ internal sealed class WeightSelection
     private readonly WorkMeter _meter;
     private readonly BlobCatalog _catalog;
 
-    public WeightSelection(string modelName, ModelProto model, CompressOptions options, NameFilter filter, WorkMeter meter)
+    public WeightSelection(
+        string modelName, ModelProto model, CompressOptions options, NameFilter filter, WorkMeter meter)
     {
         (_options, _meter, _catalog) = (options, meter, new BlobCatalog(meter.Cancellation));
         var index = new GraphIndex(model);
-        foreach (GraphValue value in index.Values.Where(value => value.Tensor is not null && LooksLikeWeight(value.Tensor)))
+        foreach (GraphValue value in index.Values.Where(value => LooksLikeWeight(value.Tensor)))
         {
             if (Choose(value, value.Tensor!, index, filter) is var (reason, detail))
             {
@@ -37,17 +40,20 @@ internal sealed class WeightSelection
     public IReadOnlyList<PlannedBlob> Blobs => _catalog.Blobs;
 
     /// <summary>The least that replacing the weights by the blobs saves.</summary>
-    public long SavedBytes => Weights.Sum(weight => StoredBytes(weight.Tensor)) - Blobs.Sum(blob => blob.Bytes + GraphBytesPerBlob);
+    public long SavedBytes =>
+        Weights.Sum(weight => StoredBytes(weight.Tensor)) - Blobs.Sum(blob => blob.Bytes + GraphBytesPerBlob);
 
-    private static long StoredBytes(TensorProto tensor) => (tensor.Source as WidenedSource)?.Narrow.Length ?? tensor.ByteCount;
+    private static long StoredBytes(TensorProto tensor) =>
+        (tensor.Source as WidenedSource)?.Narrow.Length ?? tensor.ByteCount;
 
-    private static bool LooksLikeWeight(TensorProto tensor) =>
-        tensor.ElementCount > 1 && (tensor.Dims.Count > 1 || tensor.DataType.IsWeightType());
+    private static bool LooksLikeWeight(TensorProto? tensor) =>
+        tensor?.ElementCount > 1 && (tensor.Dims.Count > 1 || tensor.DataType.IsWeightType());
 
     private static (SkipReason, string)? CheckTensor(GraphValue value, TensorProto tensor) => tensor switch
     {
         _ when tensor.DataType.IsQuantized() => (SkipReason.Quantized, $"is quantised ({tensor.DataType.Label()})"),
-        _ when !tensor.DataType.IsWeightType() => (SkipReason.UnsupportedType, $"has the type {tensor.DataType.Label()}"),
+        _ when !tensor.DataType.IsWeightType() =>
+            (SkipReason.UnsupportedType, $"has the type {tensor.DataType.Label()}"),
         { Dims.Count: not 2 } => (SkipReason.NotAMatrix, "is not a matrix"),
         _ when tensor.Dims.Max() > Geometry.MaxDimension => (SkipReason.NotAMatrix, "has a dimension over 2^30"),
         _ when value.IsOverridable => (SkipReason.Overridable, "is also a graph input, so a caller may override it"),
@@ -74,7 +80,9 @@ internal sealed class WeightSelection
     {
         MatrixLayout[] layouts = [.. trace.Consumers.Select(consumer => consumer.Layout).Distinct()];
         bool Gains(long blobBytes) => layouts.Length * (blobBytes + GraphBytesPerBlob) < StoredBytes(tensor);
-        string noGain = layouts.Length > 1 ? "is used in both orientations, and two blobs would not gain" : "is too small to gain";
+        string noGain = layouts.Length > 1
+            ? "is used in both orientations, and two blobs would not gain"
+            : "is too small to gain";
         if (tensor.Source is not { } source || !Gains(new BlobHeader(layouts[0], Base: 0, FallbackUnits: 0).Size))
         {
             return (SkipReason.NoGain, noGain);
@@ -97,7 +105,7 @@ internal sealed class WeightSelection
 
         if (!Gains(statistics.MaxBlobSize))
         {
-            return (SkipReason.NoGain, layouts.Length > 1 ? noGain : "is too small, or its exponents too spread, to gain");
+            return (SkipReason.NoGain, layouts.Length > 1 ? noGain : "has exponents too spread to gain");
         }
 
         if (tensor.DataType != ElementType.Float16 && trace.Views.Any(view => view.Type == ElementType.Float16)

@@ -7,8 +7,10 @@ namespace OrtZipServ.Rewrite.Selection;
 /// <summary>Follows a constant matrix through the view patterns to everything that reads it.</summary>
 internal sealed class WeightTrace
 {
-    private static readonly IViewPattern[] ViewPatterns = [new TransposePattern(), new CastPattern(), new IdentityPattern()];
-    private static readonly IConsumerPattern[] ConsumerPatterns = [new MatMulPattern(), new GemmPattern(), new GatherPattern()];
+    private static readonly IViewPattern[] ViewPatterns =
+        [new TransposePattern(), new CastPattern(), new IdentityPattern()];
+    private static readonly IConsumerPattern[] ConsumerPatterns =
+        [new MatMulPattern(), new GemmPattern(), new GatherPattern()];
 
     public WeightTrace(GraphValue weight, TensorProto tensor, GraphIndex index)
     {
@@ -36,12 +38,13 @@ internal sealed class WeightTrace
 
     private void Follow(WeightView view, ValueUse use, GraphIndex index)
     {
-        if (use.Node.Input.Count == 1 && index.OutputOf(use) is { } output
-            && ViewPatterns.Select(pattern => pattern.Follow(view, use.Node)).FirstOrDefault(v => v is not null) is { } passed)
+        WeightView? passed = ViewPatterns.Select(p => p.Follow(view, use.Node)).FirstOrDefault(v => v is not null);
+        Consumer? consumer = ConsumerPatterns.Select(p => p.Match(view, use, index)).FirstOrDefault(c => c is not null);
+        if (passed is not null && use.Node.Input.Count == 1 && index.OutputOf(use) is { } output)
         {
             Views.Add(passed with { Value = output });
         }
-        else if (ConsumerPatterns.Select(pattern => pattern.Match(view, use, index)).FirstOrDefault(c => c is not null) is { } consumer)
+        else if (consumer is not null)
         {
             Consumers.Add(consumer);
         }

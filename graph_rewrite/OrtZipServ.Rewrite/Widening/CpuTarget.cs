@@ -4,7 +4,9 @@ using OrtZipServ.Rewrite.Patterns;
 
 namespace OrtZipServ.Rewrite.Widening;
 
-/// <summary>Makes a graph that was exported for CUDA run on the CPU provider, which has next to no 16-bit kernels.</summary>
+/// <summary>
+/// Makes a graph that was exported for CUDA run on the CPU provider, which has next to no 16-bit kernels.
+/// </summary>
 internal static class CpuTarget
 {
     // Int attributes whose value is an element type.
@@ -35,10 +37,16 @@ internal static class CpuTarget
             {
                 string name = editor.Names.Next($"{value.Name}.narrow");
                 editor.Remove(value);
-                editor.AddConstant(
+                editor.AddConstant(value.Graph, new TensorProto
+                {
+                    Name = name,
+                    DataType = widened.NarrowType,
+                    Dims = { tensor.Dims },
+                    Source = widened.Narrow,
+                });
+                editor.Prepend(
                     value.Graph,
-                    new TensorProto { Name = name, DataType = widened.NarrowType, Dims = { tensor.Dims }, Source = widened.Narrow });
-                editor.Prepend(value.Graph, NodeProto.Create("Cast", [name], value.Name, AttributeProto.Of("to", (long)ElementType.Float)));
+                    NodeProto.Create("Cast", [name], value.Name, AttributeProto.Of("to", (long)ElementType.Float)));
             }
         }
 
@@ -57,7 +65,8 @@ internal static class CpuTarget
         for (int known = 0; known < names.Count;)
         {
             known = names.Count;
-            names.UnionWith([.. attributes.Where(a => a.HasRefAttrName && names.Contains(a.Name)).Select(a => a.RefAttrName)]);
+            names.UnionWith(
+                [.. attributes.Where(a => a.HasRefAttrName && names.Contains(a.Name)).Select(a => a.RefAttrName)]);
         }
 
         return attributes.Where(attribute => names.Contains(attribute.Name));
