@@ -13,7 +13,7 @@ public sealed class BenchCommandTests
         using var scratch = new TemporaryFolder();
         ProcessStartInfo start = Ortzip.StartInfo(
             "bench", "--families", "smollm2-135m", "--layers", "down,100x70", "--tokens", "1,8",
-            "--working-set", "2", "--json");
+            "--working-set", "2", "--threads", "1", "--json");
         start.Environment["TMPDIR"] = scratch.Root;
 
         JsonElement json = Ortzip.Run(start).AssertSucceeded().Json;
@@ -41,7 +41,8 @@ public sealed class BenchCommandTests
         Ortzip.Run("compress", Path.Combine(tiny.Folder, "model.onnx"), "-o", output["zip.onnx"]).AssertSucceeded();
         File.Copy(Path.Combine(tiny.Folder, "genai_config.json"), output["genai_config.json"]);
 
-        JsonElement json = Ortzip.Run("bench", output["zip.onnx"], "--tokens", "24", "--rounds", "1", "--json")
+        JsonElement json = Ortzip
+            .Run("bench", output["zip.onnx"], "--tokens", "24", "--rounds", "1", "--threads", "1", "--json")
             .AssertSucceeded().Json;
 
         Assert.Equal(
@@ -56,7 +57,7 @@ public sealed class BenchCommandTests
     {
         using TinyLlama tiny = new TinyLlama().WithTokenizer();
 
-        string printed = Ortzip.Run("demo", tiny.Folder).AssertSucceeded().Output;
+        string printed = Ortzip.Run("demo", tiny.Folder, "--threads", "1").AssertSucceeded().Output;
 
         Assert.All(["Size on disk", "memory", "tokens/s", "chose the same 32"], text => Assert.Contains(text, printed));
     }

@@ -80,5 +80,6 @@ public sealed class GenerateCommandTests : IDisposable
 
     public void Dispose() => _tiny.Dispose();
 
-    private Outcome Generate(params string[] arguments) => Ortzip.Run(["generate", _tiny.Folder, .. arguments]);
+    private Outcome Generate(params string[] arguments) =>
+        Ortzip.Run(["generate", _tiny.Folder, "--threads", "1", .. arguments]);
 }

@@ -31,7 +31,8 @@ internal sealed class TinyLlama : IDisposable
         ModelProto reference = _model.Clone();
         RemoveCache(reference.Graph);
         File.WriteAllBytes(_folder["reference.onnx"], reference.ToByteArray());
-        _reference = new InferenceSession(_folder["reference.onnx"]);
+        using var options = new SessionOptions { IntraOpNumThreads = 1 };
+        _reference = new InferenceSession(_folder["reference.onnx"], options);
 
         Reshape(form);
         File.WriteAllBytes(_folder["model.onnx"], _model.ToByteArray());
