@@ -10,9 +10,11 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_CXX_VISIBILITY_PRESET default)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_BUILD_RPATH_USE_ORIGIN ON)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/lib")
-add_compile_options(-Wall -Wextra -Werror -ffp-contract=off -fno-semantic-interposition)
+add_compile_options(-Wall -Wextra -Werror -O1 -ffp-contract=off -fno-semantic-interposition)
 include_directories(.)
 add_custom_target(software_device)
 
@@ -30,23 +32,31 @@ function(add_stand_in name version)
   add_dependencies(software_device ${name})
 endfunction()
 
-set(interpreter
+add_library(interpreter OBJECT
   isa/bits.cpp isa/collective.cpp isa/comparison.cpp isa/control.cpp isa/conversion.cpp isa/decoders.cpp
   isa/float_arithmetic.cpp isa/floats.cpp isa/integer.cpp isa/matrix.cpp isa/memory.cpp isa/memory_access.cpp
   machine/global_memory.cpp machine/launch.cpp machine/shared_memory.cpp machine/warp_scheduler.cpp
 )
-set(driver
+add_stand_in(cuda 1
   driver/activity.cpp driver/devices.cpp driver/memory.cpp driver/modules.cpp driver/state.cpp driver/streams.cpp
   fault.cpp libraries/unsupported.cpp
   ptx/control_flow.cpp ptx/parser.cpp ptx/statement.cpp ptx/symbols.cpp ptx/tokens.cpp
 )
-add_stand_in(cuda 1 ${interpreter} ${driver})
 add_stand_in(cudart 13 libraries/cudart.cpp)
 add_stand_in(cublas 13 libraries/cublas.cpp)
 add_stand_in(cublasLt 13 libraries/cublas_lt.cpp)
 add_stand_in(curand 10 libraries/curand.cpp)
+target_link_libraries(cuda PRIVATE interpreter)
 
-# Two units compile several times sooner than thirty.
-set_source_files_properties(${interpreter} PROPERTIES UNITY_GROUP interpreter)
-set_source_files_properties(${driver} PROPERTIES UNITY_GROUP driver)
-set_target_properties(cuda PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+# Compile time counts here: few units, and full optimisation only for arithmetic. The libraries never leave this machine.
+set_target_properties(cuda interpreter PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+foreach(target interpreter cublas)
+  target_compile_options(${target} PRIVATE -O2 -march=native $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=dynamic>)
+endforeach()
+
+# The default build has the device's own tests; the software_device target, the libraries alone.
+find_package(GTest)
+if(GTest_FOUND)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

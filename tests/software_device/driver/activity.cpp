@@ -40,8 +40,9 @@ void Activity::AddLaunch(const Launch& launch, const LaunchCounts& counts, Memor
                                 {"bytes_written", traffic.bytes_written}});
     AppendItem(touched, '{' + fields + '}');
   }
-  const auto sizes = Fields(
-      {{"device", memory.Device()}, {"shared_bytes", launch.SharedBytes()}, {"local_bytes", launch.kernel->local_bytes}});
+  const auto sizes = Fields({{"device", memory.Device()},
+                             {"shared_bytes", launch.SharedBytes()},
+                             {"local_bytes", launch.kernel->local_bytes}});
   AppendItem(launches, R"({"kernel":")" + launch.kernel->name + R"(","grid":)" + ExtentsToJson(launch.grid) +
                            R"(,"block":)" + ExtentsToJson(launch.block) + ',' + sizes + R"(,"total":)" +
                            SumToJson(counts.main_loop, counts.elsewhere) + R"(,"main_loop":)" +

@@ -96,8 +96,12 @@ int cuDeviceGetAttribute(int* value, int attribute, int device) {
     const int shared = static_cast<int>(hardware.MaxSharedBytes()), reserved = hardware.architecture >= 80 ? 1024 : 0;
     const std::map<int, int> attributes = {
         {1, 1024},  // threads a block
-        {2, 1024}, {3, 1024}, {4, 64},  // block extents
-        {5, INT32_MAX}, {6, 65535}, {7, 65535},  // grid extents
+        {2, 1024},
+        {3, 1024},
+        {4, 64},  // block extents
+        {5, INT32_MAX},
+        {6, 65535},
+        {7, 65535},  // grid extents
         {8, Hardware::kDefaultSharedBytes},
         {10, kWarpSize},
         {12, 65536},    // registers a block

@@ -10,11 +10,12 @@ Module* LoadModule(Driver& driver, const char* text) {
   Context& context = CurrentContext();
   RefuseUnderCapture();
   Module loaded;
-  auto kernels = ParseModule(text, driver.hardware.architecture, [&](std::string_view name, const std::vector<u8>& bytes) {
-    Allocation& allocation = driver.memory.Allocate(bytes.size(), context.device);
-    allocation.bytes = bytes;
-    return loaded.variables[std::string(name)] = allocation.address;
-  });
+  auto kernels =
+      ParseModule(text, driver.hardware.architecture, [&](std::string_view name, const std::vector<u8>& bytes) {
+        Allocation& allocation = driver.memory.Allocate(bytes.size(), context.device);
+        allocation.bytes = bytes;
+        return loaded.variables[std::string(name)] = allocation.address;
+      });
   for (Kernel& kernel : kernels) {
     const u32 default_limit = Hardware::kDefaultSharedBytes - kernel.static_shared_bytes;
     Function* function = driver.functions.Add({&context, std::move(kernel), default_limit});
@@ -32,7 +33,8 @@ void CheckConfiguration(const Launch& launch, const Function& function) {
   const Kernel& kernel = function.kernel;
   if (block.Volume() == 0 || block.x > 1024 || block.y > 1024 || block.z > 64 || block.Volume() > kernel.max_threads ||
       block != kernel.required_block.value_or(block)) {
-    Fail(kInvalidValue, "%s cannot have a block of %u x %u x %u threads", kernel.name.c_str(), block.x, block.y, block.z);
+    Fail(kInvalidValue, "%s cannot have a block of %u x %u x %u threads", kernel.name.c_str(), block.x, block.y,
+         block.z);
   }
   if (launch.dynamic_shared_bytes > function.max_dynamic_shared_bytes) {
     Fail(kInvalidValue, "%u bytes of dynamic shared memory are over the limit of %u that %s has without opt-in",
@@ -61,7 +63,9 @@ std::vector<u8> PackArguments(const Kernel& kernel, void** arguments, void** ext
 
 }  // namespace
 
-int cuModuleLoadData(Module** module, const void* image) { return cuModuleLoadDataEx(module, image, 0, nullptr, nullptr); }
+int cuModuleLoadData(Module** module, const void* image) {
+  return cuModuleLoadDataEx(module, image, 0, nullptr, nullptr);
+}
 
 int cuModuleLoadDataEx(Module** module, const void* image, unsigned count, const int* options, void** values) {
   enum { kErrorLog = 5, kErrorLogSize = 6 };
@@ -137,7 +141,10 @@ int cuLaunchKernel(Function* function, unsigned grid_x, unsigned grid_y, unsigne
     const Kernel& kernel = driver.functions[function].kernel;
     if (function->context != &CurrentContext()) Fail(kInvalidHandle, "the kernel's context is not the current one");
     if (function->context != stream.context) Fail(kInvalidHandle, "wrong stream: it is another context's");
-    const Launch launch{&kernel, {grid_x, grid_y, grid_z}, {block_x, block_y, block_z}, shared_bytes,
+    const Launch launch{&kernel,
+                        {grid_x, grid_y, grid_z},
+                        {block_x, block_y, block_z},
+                        shared_bytes,
                         PackArguments(kernel, parameters, extra)};
     CheckConfiguration(launch, *function);
     Submit(stream, [&driver, function, launch](MemoryView& memory) {

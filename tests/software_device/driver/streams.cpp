@@ -18,7 +18,8 @@ bool IsDefault(const Stream& stream) { return stream.context->default_stream == 
 void RefuseDefaultStreamUnderCapture(const Stream& stream) {
   for (const auto& [handle, other] : TheDriver().streams.live) {
     if (other->capture == nullptr || other->context != stream.context) continue;
-    if (other->is_blocking || (other->capture->thread == &ThisThread() && ThisThread().capture_mode != kCaptureRelaxed)) {
+    if (other->is_blocking ||
+        (other->capture->thread == &ThisThread() && ThisThread().capture_mode != kCaptureRelaxed)) {
       Invalidate(*other->capture, kCaptureImplicit, "work on the default stream");
     }
   }
@@ -198,7 +199,8 @@ int cuGraphInstantiateWithFlags(Graph** executable, Graph* graph, u64) {
 int cuGraphLaunch(Graph* executable, Stream* handle) {
   return Call(__func__, [&](Driver& driver) {
     Stream& stream = ResolveStream(handle);
-    if (driver.executables[executable].context != stream.context) Fail(kInvalidHandle, "wrong stream: another context's");
+    if (driver.executables[executable].context != stream.context)
+      Fail(kInvalidHandle, "wrong stream: another context's");
     driver.activity.graph_launches++;
     for (const Work& node : executable->nodes) Submit(stream, node);
   });

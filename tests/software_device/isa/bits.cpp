@@ -146,9 +146,9 @@ u64 PermuteBytes(u64 a, u64 b, u64 selectors) {
 }
 
 void DecodePermute(Statement& s) {
-  static constexpr u16 kModeSelectors[6][4] = {
-      {0x3210, 0x4321, 0x5432, 0x6543}, {0x5670, 0x6701, 0x7012, 0x0123}, {0x0000, 0x1111, 0x2222, 0x3333},
-      {0x3210, 0x3211, 0x3222, 0x3333}, {0x0000, 0x1110, 0x2210, 0x3210}, {0x1010, 0x3232, 0x1010, 0x3232}};
+  static constexpr u16 kModeSelectors[6][4] = {{0x3210, 0x4321, 0x5432, 0x6543}, {0x5670, 0x6701, 0x7012, 0x0123},
+                                               {0x0000, 0x1111, 0x2222, 0x3333}, {0x3210, 0x3211, 0x3222, 0x3333},
+                                               {0x0000, 0x1110, 0x2210, 0x3210}, {0x1010, 0x3232, 0x1010, 0x3232}};
   const int mode = s.TakeOneOf("f4e b4e rc8 ecl ecr rc16");
   s.form.type = s.TakeType("b32");
   s.Uniform(3);
@@ -161,11 +161,11 @@ void DecodePermute(Statement& s) {
 
 std::span<const Opcode> BitOpcodes() {
   static constexpr Opcode kOpcodes[] = {
-      {"and", DecodeLogic},    {"or", DecodeLogic},        {"xor", DecodeLogic},    {"not", DecodeLogic},
-      {"cnot", DecodeLogic},   {"lop3", DecodeTruthTable}, {"shl", DecodeShift},    {"shr", DecodeShift},
-      {"shf", DecodeFunnelShift}, {"bmsk", DecodeBitMask}, {"szext", DecodeExtend}, {"popc", DecodeCount},
-      {"clz", DecodeCount},    {"bfind", DecodeFind},      {"brev", DecodeReverse}, {"bfe", DecodeExtract},
-      {"bfi", DecodeInsert},   {"prmt", DecodePermute},
+      {"and", DecodeLogic},       {"or", DecodeLogic},        {"xor", DecodeLogic},    {"not", DecodeLogic},
+      {"cnot", DecodeLogic},      {"lop3", DecodeTruthTable}, {"shl", DecodeShift},    {"shr", DecodeShift},
+      {"shf", DecodeFunnelShift}, {"bmsk", DecodeBitMask},    {"szext", DecodeExtend}, {"popc", DecodeCount},
+      {"clz", DecodeCount},       {"bfind", DecodeFind},      {"brev", DecodeReverse}, {"bfe", DecodeExtract},
+      {"bfi", DecodeInsert},      {"prmt", DecodePermute},
   };
   return kOpcodes;
 }

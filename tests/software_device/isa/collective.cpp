@@ -118,8 +118,11 @@ void DecodeActiveMask(Statement& s) {
 }  // namespace
 
 std::span<const Opcode> CollectiveOpcodes() {
-  static constexpr Opcode kOpcodes[] = {{"shfl", DecodeShuffle}, {"vote", DecodeVote}, {"match", DecodeMatch},
-                                        {"redux", DecodeReduce}, {"activemask", DecodeActiveMask}};
+  static constexpr Opcode kOpcodes[] = {{"shfl", DecodeShuffle},
+                                        {"vote", DecodeVote},
+                                        {"match", DecodeMatch},
+                                        {"redux", DecodeReduce},
+                                        {"activemask", DecodeActiveMask}};
   return kOpcodes;
 }
 

@@ -70,7 +70,7 @@ void DecodeSleep(Statement& s) {
 
 std::span<const Opcode> ControlOpcodes() {
   static constexpr Opcode kOpcodes[] = {
-      {"bra", DecodeBranch},  {"brx", DecodeBranch},      {"ret", DecodeExit},     {"exit", DecodeExit},
+      {"bra", DecodeBranch},  {"brx", DecodeBranch},      {"ret", DecodeExit},        {"exit", DecodeExit},
       {"trap", DecodeExit},   {"bar", DecodeBarrier},     {"barrier", DecodeBarrier}, {"membar", DecodeFence},
       {"fence", DecodeFence}, {"nanosleep", DecodeSleep},
   };

@@ -94,7 +94,8 @@ void FloatToInteger(Statement& s) {
   Lanewise(s, [](Lane x) -> u64 {
     const double value = RoundToIntegral(ReadSource(x.a, x.form), x.form.rounding);
     const Type type = x.form.type;
-    if (std::isnan(value)) return type.bits == 64 || x.form.source_type == kF64 ? x.Extend(u64{1} << (type.bits - 1)) : 0;
+    if (std::isnan(value))
+      return type.bits == 64 || x.form.source_type == kF64 ? x.Extend(u64{1} << (type.bits - 1)) : 0;
     return ClampToType(static_cast<__int128_t>(std::clamp(value, -0x1p65, 0x1p65)), type);
   });
 }
@@ -103,7 +104,8 @@ void FloatToFloat(Statement& s) {
   const Type to = s.form.type.Element(), from = s.form.source_type;
   if (const int integral = to == from ? s.TakeOneOf("rni rzi rmi rpi") : -1; integral >= 0) {
     s.form.rounding = static_cast<Rounding>(integral);
-    return Lanewise(s, [](Lane x) { return WriteResult(RoundToIntegral(ReadSource(x.a, x.form), x.form.rounding), x.form); });
+    return Lanewise(
+        s, [](Lane x) { return WriteResult(RoundToIntegral(ReadSource(x.a, x.form), x.form.rounding), x.form); });
   }
   if (from == kF32 && (to.bits == 16 || to == kTF32)) {
     s.form.relu = s.Take("relu");

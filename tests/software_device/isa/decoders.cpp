@@ -17,8 +17,8 @@ void DecodeByType(Statement& s) { FindIn(s.NextTypeIsFloat() ? FloatOpcodes() : 
 
 Decoder FindDecoder(std::string_view name) {
   if (FindIn(IntegerOpcodes(), name) != nullptr && FindIn(FloatOpcodes(), name) != nullptr) return DecodeByType;
-  for (const auto group : {BitOpcodes, IntegerOpcodes, ConversionOpcodes, MemoryOpcodes, ComparisonOpcodes, FloatOpcodes,
-                           CollectiveOpcodes, MatrixOpcodes, ControlOpcodes}) {
+  for (const auto group : {BitOpcodes, IntegerOpcodes, ConversionOpcodes, MemoryOpcodes, ComparisonOpcodes,
+                           FloatOpcodes, CollectiveOpcodes, MatrixOpcodes, ControlOpcodes}) {
     if (const Decoder decode = FindIn(group(), name)) return decode;
   }
   return nullptr;

@@ -129,8 +129,12 @@ void DecodeTest(Statement& s) {
   Lanewise(s, [](Lane x) {
     const double value = ToDouble(x.a, x.form.type);
     const bool is_subnormal = FlushToZero(x.a, x.form.type) != x.a;
-    const bool answers[] = {std::isfinite(value), std::isinf(value), !std::isnan(value), std::isnan(value),
-                            std::isfinite(value) && !is_subnormal, is_subnormal};
+    const bool answers[] = {std::isfinite(value),
+                            std::isinf(value),
+                            !std::isnan(value),
+                            std::isnan(value),
+                            std::isfinite(value) && !is_subnormal,
+                            is_subnormal};
     return answers[x.form.mode];
   });
 }
@@ -139,12 +143,26 @@ void DecodeTest(Statement& s) {
 
 std::span<const Opcode> FloatOpcodes() {
   static constexpr Opcode kOpcodes[] = {
-      {"add", DecodeBinary}, {"sub", DecodeBinary}, {"mul", DecodeBinary}, {"fma", DecodeFusedMultiplyAdd},
-      {"mad", DecodeFusedMultiplyAdd}, {"div", DecodeQuotient}, {"rcp", DecodeQuotient}, {"sqrt", DecodeQuotient},
-      {"rsqrt", DecodeTranscendental}, {"sin", DecodeTranscendental}, {"cos", DecodeTranscendental},
-      {"lg2", DecodeTranscendental}, {"ex2", DecodeTranscendental}, {"tanh", DecodeTranscendental},
-      {"abs", DecodeSign}, {"neg", DecodeSign}, {"copysign", DecodeCopySign}, {"min", DecodeExtreme},
-      {"max", DecodeExtreme}, {"testp", DecodeTest},
+      {"add", DecodeBinary},
+      {"sub", DecodeBinary},
+      {"mul", DecodeBinary},
+      {"fma", DecodeFusedMultiplyAdd},
+      {"mad", DecodeFusedMultiplyAdd},
+      {"div", DecodeQuotient},
+      {"rcp", DecodeQuotient},
+      {"sqrt", DecodeQuotient},
+      {"rsqrt", DecodeTranscendental},
+      {"sin", DecodeTranscendental},
+      {"cos", DecodeTranscendental},
+      {"lg2", DecodeTranscendental},
+      {"ex2", DecodeTranscendental},
+      {"tanh", DecodeTranscendental},
+      {"abs", DecodeSign},
+      {"neg", DecodeSign},
+      {"copysign", DecodeCopySign},
+      {"min", DecodeExtreme},
+      {"max", DecodeExtreme},
+      {"testp", DecodeTest},
   };
   return kOpcodes;
 }

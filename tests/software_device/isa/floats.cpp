@@ -6,24 +6,10 @@
 namespace software_device {
 namespace {
 
-constexpr int kTensorFloatPadding = 13;  // a tf32 is an f32 whose low bits do not count
-
 int MantissaBits(Type type) { return type == kF64 ? 52 : type == kF32 ? 23 : type == kBF16 ? 7 : 10; }
-double FromSingleBits(u64 bits) { return std::bit_cast<float>(static_cast<u32>(bits)); }
 double PowerOfTwo(int exponent) { return std::bit_cast<double>(static_cast<u64>(exponent + 1023) << 52); }
 
 }  // namespace
-
-double ToDouble(u64 bits, Type type) {
-  if (type == kBF16) return FromSingleBits(bits << 16);
-  if (type == kF32) return FromSingleBits(bits);
-  if (type == kTF32) return FromSingleBits(bits & ~LowBits(kTensorFloatPadding));
-  if (type == kF64) return std::bit_cast<double>(bits);
-  const int exponent = static_cast<int>(bits >> 10 & 31), mantissa = static_cast<int>(bits & 1023);
-  double magnitude = (exponent == 0 ? 2 * mantissa : 1024 + mantissa) * PowerOfTwo(exponent - 25);
-  if (exponent == 31) magnitude = mantissa == 0 ? INFINITY : NAN;
-  return bits & 0x8000 ? -magnitude : magnitude;
-}
 
 double RoundToIntegral(double value, Rounding rounding) {
   switch (rounding) {
@@ -40,10 +26,9 @@ double RoundToIntegral(double value, Rounding rounding) {
   }
 }
 
-u64 FromDouble(double value, Type type, Rounding rounding) {
+u64 RoundToType(double value, Type type, Rounding rounding) {
   if (std::isnan(value)) return LowBits(type.bits - 1);
   if (type == kF64) return std::bit_cast<u64>(value);
-  if (type == kF32 && rounding == Rounding::kNearestEven) return std::bit_cast<u32>(static_cast<float>(value));
   const int mantissa_bits = MantissaBits(type), bias = type == kF16 ? 15 : 127;
   const u64 infinity = static_cast<u64>(2 * bias + 1) << mantissa_bits;
   const bool is_negative = std::signbit(value);

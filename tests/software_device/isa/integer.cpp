@@ -115,10 +115,20 @@ void DecodeDotProduct(Statement& s) {
 
 std::span<const Opcode> IntegerOpcodes() {
   static constexpr Opcode kOpcodes[] = {
-      {"add", DecodeAdd},          {"sub", DecodeSubtract},     {"mul", DecodeMultiply}, {"mad", DecodeMultiply},
-      {"mul24", DecodeMultiply24}, {"mad24", DecodeMultiply24}, {"div", DecodeDivide},   {"rem", DecodeDivide},
-      {"min", DecodeMinMax},       {"max", DecodeMinMax},       {"abs", DecodeAbsolute}, {"neg", DecodeNegate},
-      {"sad", DecodeAbsoluteDifference}, {"dp4a", DecodeDotProduct},
+      {"add", DecodeAdd},
+      {"sub", DecodeSubtract},
+      {"mul", DecodeMultiply},
+      {"mad", DecodeMultiply},
+      {"mul24", DecodeMultiply24},
+      {"mad24", DecodeMultiply24},
+      {"div", DecodeDivide},
+      {"rem", DecodeDivide},
+      {"min", DecodeMinMax},
+      {"max", DecodeMinMax},
+      {"abs", DecodeAbsolute},
+      {"neg", DecodeNegate},
+      {"sad", DecodeAbsoluteDifference},
+      {"dp4a", DecodeDotProduct},
   };
   return kOpcodes;
 }

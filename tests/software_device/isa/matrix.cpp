@@ -25,11 +25,56 @@ void BindAligned(Statement& s) {
   s.instruction.flow = Flow::kCollective;
 }
 
-// Element `index` of the registers from `slots` on.
-double FragmentElement(const Warp& warp, const Slot* slots, int lane, int index, Type type) {
-  const int bit = index * type.bits;
-  const u64 bits = warp[slots[bit / 32]][lane] >> bit % 32;
-  return type.IsFloat() ? ToDouble(bits, type) : static_cast<double>(static_cast<i64>(type.Extend(bits)));
+// One register of every lane, as [groupID][element E * threadID_in_group + e].
+using Fragment = double[8][16];
+
+template <Type kType>
+void ReadFragment(const u64* lanes, Fragment& fragment) {
+  constexpr int kCount = 32 / kType.bits;
+  for (int group = 0; group < 8; group++) {
+    for (int i = 0; i < 4 * kCount; i++) {
+      const u64 bits = lanes[4 * group + i / kCount] >> kType.bits * (i % kCount);
+      fragment[group][i] = kType.IsFloat() ? ToDouble(bits, kType) : static_cast<int>(kType.Extend(bits));
+    }
+  }
+}
+
+void ReadFragment(const u64* lanes, Type type, Fragment& fragment) {
+  if (type == kBF16) return ReadFragment<kBF16>(lanes, fragment);
+  if (type == kF32) return ReadFragment<kF32>(lanes, fragment);
+  if (type == kF16) return ReadFragment<kF16>(lanes, fragment);
+  if (type == kTF32) return ReadFragment<kTF32>(lanes, fragment);
+  if (type == kS32) return ReadFragment<kS32>(lanes, fragment);
+  if (type.kind == Type::kSigned) return ReadFragment<kS32.WithBits(8)>(lanes, fragment);
+  ReadFragment<kU32.WithBits(8)>(lanes, fragment);
+}
+
+void ReadAccumulators(const Warp& warp, const Slot* slots, Type type, double (&sums)[16][8]) {
+  Fragment c;
+  for (int i = 0; i < 4; i++) {
+    ReadFragment(warp[slots[type == kF16 ? i / 2 : i]], type, c);
+    for (int lane = 0; lane < kWarpSize; lane++) {
+      const int group = lane / 4, column = 2 * (lane % 4) + i % 2;
+      sums[group + 8 * (i / 2)][column] = c[group][type == kF16 ? column : lane % 4];
+    }
+  }
+}
+
+void WriteAccumulators(const Instruction& in, const Warp& warp, const double (&sums)[16][8]) {
+  for (int i = 0; i < 4; i++) {
+    u64* results = warp[in.destinations[in.form.type == kF16 ? i / 2 : i]];
+    for (int lane = 0; lane < kWarpSize; lane++) {
+      const double sum = sums[lane / 4 + 8 * (i / 2)][2 * (lane % 4) + i % 2];
+      if (in.form.type == kF32) {
+        results[lane] = FromDouble(sum, kF32);
+      } else if (in.form.type == kF16) {
+        results[lane] = i % 2 == 0 ? FromDouble(sum, kF16) : results[lane] | FromDouble(sum, kF16) << 16;
+      } else {
+        const auto exact = static_cast<i64>(sum);
+        results[lane] = static_cast<u32>(in.form.saturate ? std::clamp<i64>(exact, INT32_MIN, INT32_MAX) : exact);
+      }
+    }
+  }
 }
 
 // The ISA leaves the order and rounding of the sum open. Here it is taken in double and rounded once.
@@ -37,39 +82,27 @@ double FragmentElement(const Warp& warp, const Slot* slots, int lane, int index,
 void MultiplyAccumulate(const Instruction& in, Warp& warp, Mask mask) {
   RequireWholeWarp(mask);
   warp.block->CountsOf(in).mma_instructions++;
-  const Type a_type = in.form.source_type, sum_type = in.form.type;
-  const Type b_type = in.form.variant ? Type{a_type.kind == Type::kSigned ? Type::kUnsigned : Type::kSigned, 8} : a_type;
-  const int per_register = 32 / a_type.bits, b_registers = in.form.mode, depth = 4 * per_register * b_registers;
-  const Slot *a_slots = in.sources.data(), *b_slots = a_slots + 2 * b_registers, *c_slots = b_slots + b_registers;
+  const Type a_type = in.form.source_type;
+  const Type b_type = in.form.variant ? (a_type.kind == Type::kSigned ? kU32 : kS32).WithBits(8) : a_type;
+  const int steps = in.form.mode, step_depth = 128 / a_type.bits;
+  const Slot *a_slots = in.sources.data(), *b_slots = a_slots + 2 * steps;
 
-  double a[16][32], b[32][8], sums[16][8];
-  for (int lane = 0; lane < kWarpSize; lane++) {
-    const int group = lane / 4, thread = lane % 4;
-    for (int r = 0; r < 2 * b_registers; r++) {
-      for (int e = 0; e < per_register; e++) {
-        const int k = per_register * thread + e;
-        a[group + 8 * (r % 2)][k + 4 * per_register * (r / 2)] = FragmentElement(warp, a_slots + r, lane, e, a_type);
-        if (r < b_registers) b[k + 4 * per_register * r][group] = FragmentElement(warp, b_slots + r, lane, e, b_type);
+  double sums[16][8], b_rows[16][8];
+  ReadAccumulators(warp, b_slots + steps, in.form.type, sums);
+  for (int step = 0; step < steps; step++) {
+    Fragment a[2], b;
+    ReadFragment(warp[a_slots[2 * step]], a_type, a[0]);
+    ReadFragment(warp[a_slots[2 * step + 1]], a_type, a[1]);
+    ReadFragment(warp[b_slots[step]], b_type, b);
+    for (int i = 0; i < 8 * step_depth; i++) b_rows[i / 8][i % 8] = b[i % 8][i / 8];
+    for (int k = 0; k < step_depth; k++) {
+      for (int row = 0; row < 16; row++) {
+        const double factor = a[row / 8][row % 8][k];
+        for (int column = 0; column < 8; column++) sums[row][column] += factor * b_rows[k][column];
       }
     }
-    for (int i = 0; i < 4; i++) {
-      sums[group + 8 * (i / 2)][2 * thread + i % 2] = FragmentElement(warp, c_slots, lane, i, sum_type);
-    }
   }
-  for (int row = 0; row < 16; row++) {
-    for (int k = 0; k < depth; k++) {
-      for (int column = 0; column < 8; column++) sums[row][column] += a[row][k] * b[k][column];
-    }
-  }
-  for (int lane = 0; lane < kWarpSize; lane++) {
-    for (int i = 0; i < 4; i++) {
-      double sum = sums[lane / 4 + 8 * (i / 2)][2 * (lane % 4) + i % 2];
-      if (in.form.saturate) sum = std::clamp<double>(sum, INT32_MIN, INT32_MAX);
-      const u64 bits = sum_type == kS32 ? static_cast<u32>(static_cast<i64>(sum)) : FromDouble(sum, sum_type);
-      u64& result = warp[in.destinations[i * sum_type.bits / 32]][lane];
-      result = i * sum_type.bits % 32 == 0 ? bits : result | bits << 16;
-    }
-  }
+  WriteAccumulators(in, warp, sums);
 }
 
 void DecodeMma(Statement& s) {
@@ -84,7 +117,7 @@ void DecodeMma(Statement& s) {
   s.RefuseIf(s.TakeType("f16 f32 s32") != d || (a != b && d != kS32), "unsupported mix of types");
   const int b_registers = depth * a.bits / 128;
   s.RefuseIf(b_registers != 1 && b_registers != 2, "unsupported shape");
-  a == kF16 && depth == 8 ? s.Needs(75, 65) : s.Needs(80, 70);
+  a == kF16&& depth == 8 ? s.Needs(75, 65) : s.Needs(80, 70);
   s.form.mode = b_registers;
   s.form.variant = a != b;
   s.form.saturate = d == kS32 && s.Take("satfinite");
@@ -106,7 +139,8 @@ struct Tile {
     return transposed ? rows[minor][major] : rows[major][minor];
   }
   void ToRegister(u64* to, bool transposed) {
-    for (int lane = 0; lane < kWarpSize; lane++) to[lane] = At(lane, 0, transposed) | u64{At(lane, 1, transposed)} << 16;
+    for (int lane = 0; lane < kWarpSize; lane++)
+      to[lane] = At(lane, 0, transposed) | u64{At(lane, 1, transposed)} << 16;
   }
   void FromRegister(const u64* from, bool transposed) {
     for (int i = 0; i < 2 * kWarpSize; i++) At(i / 2, i % 2, transposed) = from[i / 2] >> 16 * (i % 2);
@@ -136,7 +170,8 @@ void StoreMatrix(const Instruction& in, Warp& warp, Mask mask) {
   for (int m = 0; m < in.source_count; m++) {
     Tile tile;
     tile.FromRegister(warp[in.sources[m]], in.form.variant);
-    for (int row = 0; row < 8; row++) std::memcpy(MatrixRow(request, 8 * m + row, SharedMemory::kWrite), tile.rows[row], 16);
+    for (int row = 0; row < 8; row++)
+      std::memcpy(MatrixRow(request, 8 * m + row, SharedMemory::kWrite), tile.rows[row], 16);
   }
 }
 
@@ -176,8 +211,10 @@ void DecodeMoveMatrix(Statement& s) {
 }  // namespace
 
 std::span<const Opcode> MatrixOpcodes() {
-  static constexpr Opcode kOpcodes[] = {{"mma", DecodeMma}, {"ldmatrix", DecodeMatrixTransfer},
-                                        {"stmatrix", DecodeMatrixTransfer}, {"movmatrix", DecodeMoveMatrix}};
+  static constexpr Opcode kOpcodes[] = {{"mma", DecodeMma},
+                                        {"ldmatrix", DecodeMatrixTransfer},
+                                        {"stmatrix", DecodeMatrixTransfer},
+                                        {"movmatrix", DecodeMoveMatrix}};
   return kOpcodes;
 }
 

@@ -144,14 +144,16 @@ void Atomic(const Instruction& in, Warp& warp, Mask mask) {
 
 void DecodeAtomic(Statement& s) {
   static constexpr std::string_view kTypes[] = {
-      "b32 b64", "b32 b64", "b32 b64", "u32 s32 u64 f32 f64 f16 f16x2 bf16 bf16x2", "u32", "u32", "u32 s32 u64 s64",
-      "u32 s32 u64 s64", "b32 b64", "b16 b32 b64"};
+      "b32 b64", "b32 b64",    "b32 b64",         "u32 s32 u64 f32 f64 f16 f16x2 bf16 bf16x2",
+      "u32",     "u32",        "u32 s32 u64 s64", "u32 s32 u64 s64",
+      "b32 b64", "b16 b32 b64"};
   const bool has_result = s.Name() == "atom";
   s.instruction.space = TakeSpace(s);
   s.RefuseIf(s.instruction.space > Space::kShared, "unsupported state space");
   s.TakeOneOf(has_result ? "relaxed release acquire acq_rel" : "relaxed release");
   s.TakeOneOf("cta gpu sys");
-  s.form.mode = s.RequireOneOf(has_result ? "and or xor add inc dec min max exch cas" : "and or xor add inc dec min max");
+  s.form.mode =
+      s.RequireOneOf(has_result ? "and or xor add inc dec min max exch cas" : "and or xor add inc dec min max");
   const Type type = s.form.type = s.TakeType(kTypes[s.form.mode]);
   if (type.IsFloat() && type.Element().bits == 16) s.Require("noftz");
   if (type.kind == Type::kBFloat) s.Needs(90, 78);
@@ -240,9 +242,9 @@ void DecodeCreatePolicy(Statement& s) {
 }  // namespace
 
 std::span<const Opcode> MemoryOpcodes() {
-  static constexpr Opcode kOpcodes[] = {{"ld", DecodeLoad},    {"ldu", DecodeLoad}, {"st", DecodeStore},
-                                        {"atom", DecodeAtomic}, {"red", DecodeAtomic}, {"cp", DecodeCopy},
-                                        {"prefetch", DecodePrefetch}, {"createpolicy", DecodeCreatePolicy}};
+  static constexpr Opcode kOpcodes[] = {
+      {"ld", DecodeLoad},    {"ldu", DecodeLoad}, {"st", DecodeStore},          {"atom", DecodeAtomic},
+      {"red", DecodeAtomic}, {"cp", DecodeCopy},  {"prefetch", DecodePrefetch}, {"createpolicy", DecodeCreatePolicy}};
   return kOpcodes;
 }
 

@@ -47,10 +47,16 @@ struct Matrix {
   bool is_transposed;
 
   Matrix(u64 start, int data_type, int logical_rows, int logical_columns, int leading_dimension, int operation)
-      : address(start), type(TypeOf(data_type)), rows(operation != 0 ? logical_columns : logical_rows),
-        columns(operation != 0 ? logical_rows : logical_columns), stride(leading_dimension), is_transposed(operation != 0) {
-    if (logical_rows < 0 || logical_columns < 0 || operation < 0 || operation > 2) Fail(kInvalidValue, "bad size or operation");
-    if (leading_dimension < 1 || stride < rows) Fail(kInvalidValue, "leading dimension %d is too small", leading_dimension);
+      : address(start),
+        type(TypeOf(data_type)),
+        rows(operation != 0 ? logical_columns : logical_rows),
+        columns(operation != 0 ? logical_rows : logical_columns),
+        stride(leading_dimension),
+        is_transposed(operation != 0) {
+    if (logical_rows < 0 || logical_columns < 0 || operation < 0 || operation > 2)
+      Fail(kInvalidValue, "bad size or operation");
+    if (leading_dimension < 1 || stride < rows)
+      Fail(kInvalidValue, "leading dimension %d is too small", leading_dimension);
     if (address % type.Bytes() != 0) Fail(kMisalignedAddress, "misaligned matrix");
   }
 
@@ -66,7 +72,8 @@ struct Matrix {
       for (u64 row = 0; row < rows; row++) {
         u32 bits = 0;
         type == kF32 ? std::memcpy(&bits, bytes + 4 * row, 4) : std::memcpy(&bits, bytes + 2 * row, 2);
-        values[is_transposed ? column * rows + row : row * columns + column] = static_cast<float>(ToDouble(bits, precision));
+        values[is_transposed ? column * rows + row : row * columns + column] =
+            static_cast<float>(ToDouble(bits, precision));
       }
     }
     return values;
@@ -80,8 +87,10 @@ struct Scalar {
   Scalar(const Blas& blas, const void* pointer) {
     const auto address = reinterpret_cast<u64>(pointer);
     if ((address >= kWindowsBase) != (blas.scalars_on_device != 0)) Fail(kInvalidValue, "wrong pointer mode");
-    if (blas.scalars_on_device != 0) device_address = address;
-    else value = Out(static_cast<const float*>(pointer));
+    if (blas.scalars_on_device != 0)
+      device_address = address;
+    else
+      value = Out(static_cast<const float*>(pointer));
   }
 
   float Read(MemoryView& memory) const {
@@ -151,8 +160,12 @@ int cublasSetStream_v2(Blas* handle, Stream* stream) { return SetField(__func__,
 int cublasGetStream_v2(Blas* handle, Stream** stream) { return GetField(__func__, handle, &Blas::stream, stream); }
 int cublasSetMathMode(Blas* handle, int mode) { return SetField(__func__, handle, &Blas::math_mode, mode); }
 int cublasGetMathMode(Blas* handle, int* mode) { return GetField(__func__, handle, &Blas::math_mode, mode); }
-int cublasSetPointerMode_v2(Blas* handle, int mode) { return SetField(__func__, handle, &Blas::scalars_on_device, mode); }
-int cublasGetPointerMode_v2(Blas* handle, int* mode) { return GetField(__func__, handle, &Blas::scalars_on_device, mode); }
+int cublasSetPointerMode_v2(Blas* handle, int mode) {
+  return SetField(__func__, handle, &Blas::scalars_on_device, mode);
+}
+int cublasGetPointerMode_v2(Blas* handle, int* mode) {
+  return GetField(__func__, handle, &Blas::scalars_on_device, mode);
+}
 
 int cublasSetWorkspace_v2(Blas* handle, u64 workspace, std::size_t) {
   return CallBlas(__func__, [&](Driver&) {
@@ -169,8 +182,9 @@ const char* cublasGetStatusName(int status) {
 
 const char* cublasGetStatusString(int status) { return cublasGetStatusName(status); }
 
-int cublasGemmEx(Blas* handle, int transpose_a, int transpose_b, int m, int n, int k, const void* alpha, u64 a, int a_type,
-                 int lda, u64 b, int b_type, int ldb, const void* beta, u64 c, int c_type, int ldc, int compute_type, int) {
+int cublasGemmEx(Blas* handle, int transpose_a, int transpose_b, int m, int n, int k, const void* alpha, u64 a,
+                 int a_type, int lda, u64 b, int b_type, int ldb, const void* beta, u64 c, int c_type, int ldc,
+                 int compute_type, int) {
   return CallBlas(__func__, [&](Driver&) {
     const Blas& blas = BlasHandles()[handle];
     if (blas.context != &CurrentContext()) Fail(kInvalidContext, "the handle's context is not the current one");
@@ -194,8 +208,8 @@ int cublasGemmEx(Blas* handle, int transpose_a, int transpose_b, int m, int n, i
   });
 }
 
-int cublasSgemm_v2(Blas* handle, int transpose_a, int transpose_b, int m, int n, int k, const void* alpha, u64 a, int lda,
-                   u64 b, int ldb, const void* beta, u64 c, int ldc) {
+int cublasSgemm_v2(Blas* handle, int transpose_a, int transpose_b, int m, int n, int k, const void* alpha, u64 a,
+                   int lda, u64 b, int ldb, const void* beta, u64 c, int ldc) {
   return cublasGemmEx(handle, transpose_a, transpose_b, m, n, k, alpha, a, kReal32F, lda, b, kReal32F, ldb, beta, c,
                       kReal32F, ldc, kCompute32F, -1);
 }

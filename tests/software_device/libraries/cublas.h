@@ -24,11 +24,11 @@ int cublasGetPointerMode_v2(Blas* handle, int* mode);
 int cublasSetWorkspace_v2(Blas* handle, u64 workspace, std::size_t size);
 const char* cublasGetStatusName(int status);
 const char* cublasGetStatusString(int status);
-int cublasGemmEx(Blas* handle, int transpose_a, int transpose_b, int m, int n, int k, const void* alpha, u64 a, int a_type,
-                 int lda, u64 b, int b_type, int ldb, const void* beta, u64 c, int c_type, int ldc, int compute_type,
-                 int algorithm);
-int cublasSgemm_v2(Blas* handle, int transpose_a, int transpose_b, int m, int n, int k, const void* alpha, u64 a, int lda,
-                   u64 b, int ldb, const void* beta, u64 c, int ldc);
+int cublasGemmEx(Blas* handle, int transpose_a, int transpose_b, int m, int n, int k, const void* alpha, u64 a,
+                 int a_type, int lda, u64 b, int b_type, int ldb, const void* beta, u64 c, int c_type, int ldc,
+                 int compute_type, int algorithm);
+int cublasSgemm_v2(Blas* handle, int transpose_a, int transpose_b, int m, int n, int k, const void* alpha, u64 a,
+                   int lda, u64 b, int ldb, const void* beta, u64 c, int ldc);
 
 }  // extern "C"
 

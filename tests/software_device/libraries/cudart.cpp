@@ -67,7 +67,9 @@ void __cudaRegisterFatBinaryEnd() {}
 void __cudaRegisterFunction() {}
 void __cudaRegisterVar() {}
 void __cudaUnregisterFatBinary() {}
-int __cudaPushCallConfiguration() { return Remember(Unsupported("a kernel launch through the runtime", kNotSupported)); }
+int __cudaPushCallConfiguration() {
+  return Remember(Unsupported("a kernel launch through the runtime", kNotSupported));
+}
 // NOLINTEND(bugprone-reserved-identifier)
 
 int cudaGetLastError() { return std::exchange(last_error, kSuccess); }
@@ -85,7 +87,9 @@ int cudaGetDeviceCount(int* count) { return Remember(cuDeviceGetCount(count)); }
 int cudaSetDevice(int device) { return Remember(MakeCurrent(device)); }
 int cudaGetDevice(int* device) { return Forward(cuCtxGetDevice, device); }
 int cudaDeviceSynchronize() { return Forward(cuCtxSynchronize); }
-int cudaDeviceGetAttribute(int* value, int name, int device) { return Remember(cuDeviceGetAttribute(value, name, device)); }
+int cudaDeviceGetAttribute(int* value, int name, int device) {
+  return Remember(cuDeviceGetAttribute(value, name, device));
+}
 
 int cudaGetDeviceProperties(DeviceProperties* properties, int device) {
   DeviceProperties& p = *properties = {};
@@ -143,7 +147,9 @@ int cudaStreamCreateWithFlags(Stream** stream, unsigned flags) { return Forward(
 int cudaStreamDestroy(Stream* stream) { return Forward(cuStreamDestroy_v2, stream); }
 int cudaStreamSynchronize(Stream* stream) { return Forward(cuStreamSynchronize, stream); }
 int cudaStreamQuery(Stream* stream) { return Forward(cuStreamQuery, stream); }
-int cudaStreamWaitEvent(Stream* stream, Event* event, unsigned flags) { return Forward(cuStreamWaitEvent, stream, event, flags); }
+int cudaStreamWaitEvent(Stream* stream, Event* event, unsigned flags) {
+  return Forward(cuStreamWaitEvent, stream, event, flags);
+}
 int cudaEventCreate(Event** event) { return Forward(cuEventCreate, event, 0); }
 int cudaEventCreateWithFlags(Event** event, unsigned flags) { return Forward(cuEventCreate, event, flags); }
 int cudaEventDestroy(Event* event) { return Forward(cuEventDestroy_v2, event); }

@@ -11,7 +11,7 @@ namespace software_device {
 namespace {
 
 // Far beyond what a test's block needs, so that an endless loop fails and does not hang.
-constexpr u64 kMaxBlockInstructions = 50'000'000;
+constexpr u64 kMaxBlockInstructions = 20'000'000;
 constexpr u64 kUnsetRegister = 1;  // within the range of every type, predicates included
 
 class BlockRunner {
@@ -59,12 +59,13 @@ class BlockRunner {
 
   void StartWarp(Warp& warp, Dim3 block) {
     const int lanes = std::min(kWarpSize, threads_ - warp.Thread(0));
-    ThreadPosition position{{}, launch_.block, block, launch_.grid, static_cast<u32>(warp.index), 0,
-                            launch_.dynamic_shared_bytes};
+    ThreadPosition position{
+        {}, launch_.block, block, launch_.grid, static_cast<u32>(warp.index), 0, launch_.dynamic_shared_bytes};
     for (int lane = 0; lane < lanes; lane++) {
       position.thread = launch_.block.Locate(warp.Thread(lane));
       position.lane = lane;
-      for (const auto& [slot, which] : launch_.kernel->specials) warp[slot][lane] = kSpecialRegisters[which].read(position);
+      for (const auto& [slot, which] : launch_.kernel->specials)
+        warp[slot][lane] = kSpecialRegisters[which].read(position);
     }
     schedulers_[warp.index].Start(LowBits(lanes));
   }
@@ -125,7 +126,8 @@ class BlockRunner {
 
   void ReleaseIfComplete(Barrier& barrier) {
     const bool is_whole_block = barrier.expected_warps == 0;
-    if (is_whole_block ? (live_ & ~barrier.arrived) != 0 : std::popcount(barrier.arrived) < barrier.expected_warps) return;
+    if (is_whole_block ? (live_ & ~barrier.arrived) != 0 : std::popcount(barrier.arrived) < barrier.expected_warps)
+      return;
     for (const int index : SetBits{barrier.waiting}) {
       block_.order.Depart(index, barrier.clock);
       if (is_whole_block) block_.order.Depart(index, exits_);

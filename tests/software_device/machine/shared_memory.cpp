@@ -66,8 +66,10 @@ void SharedMemory::CheckLastWrite(const History& history, u32 offset, int thread
 }
 
 bool SharedMemory::ReadsPrecede(const History& history, int thread) const {
+  // Warps reach a barrier at different times, so one's last read may be later than another's arrival.
+  const u32 time = std::has_single_bit(history.reader_warps) ? history.last_read_time : history.first_read_time;
   for (const int warp : SetBits{history.reader_warps}) {
-    if (!order_.Precedes(warp, history.reader_lanes, history.read_time, thread)) return false;
+    if (!order_.Precedes(warp, history.reader_lanes, time, thread)) return false;
   }
   return true;
 }
@@ -75,11 +77,12 @@ bool SharedMemory::ReadsPrecede(const History& history, int thread) const {
 void SharedMemory::Read(History& history, u32 offset, int thread, Kind kind) const {
   if (history.write_time == 0) Fail(kLaunchFailed, "read of unwritten shared memory at byte %u", offset);
   CheckLastWrite(history, offset, thread, kind);
-  if (history.read_time != order_.Now() && ReadsPrecede(history, thread)) {
+  if (history.last_read_time != order_.Now() && ReadsPrecede(history, thread)) {
+    history.first_read_time = order_.Now();
     history.reader_warps = history.reader_lanes = 0;
     history.has_weak_reader = false;
   }
-  history.read_time = order_.Now();
+  history.last_read_time = order_.Now();
   history.reader_warps |= Bit(thread / kWarpSize);
   history.reader_lanes |= Bit(thread % kWarpSize);
   history.has_weak_reader |= kind == kRead;

@@ -42,7 +42,7 @@ class SharedMemory {
  private:
   struct History {
     u32 write_time = 0;  // 0: never written
-    u32 read_time = 0;
+    u32 first_read_time = 0, last_read_time = 0;  // of the reads that nothing is known to follow
     Mask reader_warps = 0;
     Mask reader_lanes = 0;
     u16 writer = 0;

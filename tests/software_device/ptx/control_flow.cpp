@@ -82,7 +82,8 @@ void FindMainLoop(std::vector<Instruction>& code, const Edges& successors, const
   for (auto node = order.rbegin(); node != order.rend(); ++node) {
     component.clear();
     Visit(predecessors, *node, seen, component);
-    if (component.size() > 1 && std::any_of(component.begin(), component.end(), [&](u32 i) { return code[i].is_mma; })) {
+    if (component.size() > 1 &&
+        std::any_of(component.begin(), component.end(), [&](u32 i) { return code[i].is_mma; })) {
       for (const u32 i : component) code[i].in_main_loop = true;
     }
   }

@@ -14,8 +14,9 @@ constexpr u32 kMaxParameterBytes = 4096;
 constexpr int kNewestVersion = 90;
 
 // The PTX version that introduced each target.
-constexpr Target kTargets[] = {{40, 50}, {41, 52}, {42, 53}, {50, 60},  {50, 61},  {60, 70},  {61, 72},  {63, 75}, {70, 80},
-                               {71, 86}, {74, 87}, {78, 89}, {78, 90}, {86, 100}, {88, 103}, {87, 120}, {88, 121}};
+constexpr Target kTargets[] = {{40, 50}, {41, 52},  {42, 53},  {50, 60},  {50, 61}, {60, 70},
+                               {61, 72}, {63, 75},  {70, 80},  {71, 86},  {74, 87}, {78, 89},
+                               {78, 90}, {86, 100}, {88, 103}, {87, 120}, {88, 121}};
 
 struct Declaration {
   std::string_view name;

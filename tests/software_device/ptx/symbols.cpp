@@ -90,7 +90,8 @@ void Symbols::AddTargets(const Scope* scope, std::string_view label, std::vector
 }
 
 void Symbols::Finish() {
-  for (const Branch& branch : branches_) AddTargets(branch.scope, branch.label, kernel_.code[branch.instruction].targets);
+  for (const Branch& branch : branches_)
+    AddTargets(branch.scope, branch.label, kernel_.code[branch.instruction].targets);
   kernel_.static_shared_bytes = RoundUp(kernel_.static_shared_bytes, dynamic_alignment_);
   for (const auto& [slot, offset] : dynamic_addresses_) {
     kernel_.constants.push_back({slot, kSharedBase + kernel_.static_shared_bytes + offset});

@@ -125,7 +125,7 @@ Operand Tokens::Literal() {
   const char prefix = Peek().size() > 2 && Peek()[0] == '0' ? static_cast<char>(std::tolower(Peek()[1])) : '\0';
   if (prefix == 'f' || prefix == 'd') {
     literal.kind = prefix == 'f' ? Operand::kFloat32 : Operand::kFloat64;
-    literal.value = ParseDigits(Next().substr(2), 16) ^ u64{minus} << (prefix == 'f' ? 31 : 63);
+    literal.value = ParseDigits(Next().substr(2), 16) ^ u64 { minus } << (prefix == 'f' ? 31 : 63);
   } else if (Peek().find('.') != std::string_view::npos) {
     const auto token = Next();
     double value = 0;
