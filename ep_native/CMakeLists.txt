@@ -24,6 +24,8 @@ elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64|ARM64)$")
   target_sources(ortzip_cpu PRIVATE cpu/isa/neon.cpp)
 endif()
 
+add_subdirectory(cuda)
+
 if(NOT ORT_INCLUDE_DIR)
   return()
 endif()
@@ -33,6 +35,8 @@ add_library(ortzipserv SHARED
   ort/blob_input.cpp
   ort/cpu_ops.cpp
   ort/cpu_runner.cpp
+  ort/cuda_blob_input.cpp
+  ort/cuda_ops.cpp
   ort/custom_op.cpp
   ort/provider/factory.cpp
   ort/provider/gemm.cpp
@@ -44,7 +48,7 @@ add_library(ortzipserv SHARED
   ort/settings.cpp
 )
 target_include_directories(ortzipserv SYSTEM PRIVATE "${ORT_INCLUDE_DIR}")
-target_link_libraries(ortzipserv PRIVATE ortzip_cpu)
+target_link_libraries(ortzipserv PRIVATE ortzip_cpu ortzip_cuda_host ortzip_cuda_kernels)
 file(STRINGS "${PROJECT_SOURCE_DIR}/Directory.Build.props" version REGEX "<Version>")
 string(REGEX REPLACE ".*<Version>(.*)</Version>.*" "\\1" version "${version}")
 target_compile_definitions(ortzipserv PRIVATE ORTZIP_VERSION="${version}")

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "ort/cpu_ops.h"
+#include "ort/cuda_ops.h"
 #include "ort/provider/provider.h"
 
 namespace ortzip::ort {
@@ -14,6 +15,7 @@ OrtCustomOpDomain* Domain() {
 
     Operators() {
       AddCpuOps(ops);
+      AddCudaOps(ops);
       provider::AddOps(ops);
       for (const CustomOp& op : ops) domain.Add(&op);
     }

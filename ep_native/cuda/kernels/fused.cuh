@@ -1,0 +1,186 @@
+// ZipGEMM: Y = X * transpose(W) + bias, with W decoded from shared memory straight into mma's operand registers.
+//
+// A block takes four strips, one a warp, for up to 8 * kGroups tokens and one split's range of BlockTiles. The warps
+// share the activations, which would otherwise be as much traffic as the weights from 45 tokens on.
+#pragma once
+
+#include "cuda/kernels/elements.cuh"
+#include "cuda/kernels/pipeline.cuh"
+
+namespace ortzip::cuda {
+
+// One warp's 64 rows by 8 * kGroups tokens. Lane 4g + t ends with rows 8g to 8g + 7, for tokens 2t and 2t + 1 of each
+// group.
+template <class T, int kGroups>
+class Accumulator {
+ public:
+  // Adds the product of the warp's staged BlockTile, which is number `tile` in the blob.
+  DEVICE void Multiply(const Matrix& matrix, u64 tile, const u8* stage, u32 warp, Lane lane) {
+    constexpr int kStride = 2 * kStagedSlabPairBytes;
+    const u8* staged = stage + warp * kStagedTileBytes;
+    const u8* frag_tile = staged + lane.t * format::kSlabBytes + lane.t / 2 * kSlabPairGap + 8 * lane.g;
+    const TileBitmaps bitmaps(frag_tile, kStride, lane);
+    const bool all_staged = bitmaps.fallbacks <= kStagedFallbackBytes - kRoundOverreach;
+
+#pragma unroll
+    for (int j = 0; j < kLaneSlabs; j++) {
+      Patch patch;
+      if (!IsCrowded(bitmaps.slabs[j]) && all_staged) {
+        patch.PlaceFew(bitmaps.slabs[j], staged + kStagedSlabBytes);
+      } else {
+        patch.PlaceMany(bitmaps.slabs[j],
+                        all_staged ? staged + kStagedSlabBytes : FindFallbacks(matrix, tile, bitmaps.fallbacks));
+      }
+      MultiplySlabs(FragTile(frag_tile + j * kStride, bitmaps.slabs[j], patch, matrix.window),
+                    stage + StagedActivations(lane.g, 4 * j + lane.t));
+    }
+  }
+
+  // `row` and `token` are the lane's first.
+  DEVICE void Write(const FusedArguments& call, u32 split, u32 row, u32 token) const {
+    if (call.partials != nullptr) {
+      WritePartials(call, split, row, token);
+    } else if (row < call.matrix.rows) {
+      WriteOutput(call, row, token);
+    }
+  }
+
+ private:
+  DEVICE void MultiplySlabs(const FragTile& weights, const u8* activations) {
+    u32 x[kGroups][4];  // paired as the weights are
+#pragma unroll
+    for (int n = 0; n < kGroups; n++) {
+      const Words<4> steps = Load<4>(activations + n * kTokenGroup * kStagedTokenBytes);
+#pragma unroll
+      for (int i = 0; i < 2; i++) {
+        x[n][2 * i] = Permute<0x5410>(steps.word[i], steps.word[i + 2]);
+        x[n][2 * i + 1] = Permute<0x7632>(steps.word[i], steps.word[i + 2]);
+      }
+    }
+
+    // No branch separates a slice's mma from the next one's decoding, so the integer and tensor pipes work together.
+    Slice next = weights.Decode(0);
+#pragma unroll
+    for (int i = 0; i < kSlices; i++) {
+      const Slice slice = next;
+#pragma unroll
+      for (int q = 0; q < 4; q += 2) {
+        const u32 a0 = T::ToOperand(slice.pairs[0][q]), a1 = T::ToOperand(slice.pairs[1][q]);
+        const u32 a2 = T::ToOperand(slice.pairs[0][q + 1]), a3 = T::ToOperand(slice.pairs[1][q + 1]);
+#pragma unroll
+        for (int n = 0; n < kGroups; n++) T::Mma(sums_[n][i], a0, a1, a2, a3, x[n][q], x[n][q + 1]);
+        if (q == 0 && i + 1 < kSlices) next = weights.Decode(i + 1);
+      }
+    }
+  }
+
+  // Of the lane's 2 * kGroups tokens, number `column`, counted from its first.
+  static DEVICE u32 TokenOf(int column) { return column / 2 * kTokenGroup + column % 2; }
+  DEVICE float Sum(int column, int row) const { return sums_[column / 2][row / 2][row % 2 * 2 + column % 2]; }
+
+  DEVICE void WritePartials(const FusedArguments& call, u32 split, u32 row, u32 token) const {
+    const u64 padded_rows = u64{call.matrix.strips} * format::kStripRows;
+    float* partials = call.partials + (split * call.tokens + token) * padded_rows + row;
+#pragma unroll
+    for (int column = 0; column < 2 * kGroups; column++) {
+      if (token + TokenOf(column) >= call.tokens) break;
+#pragma unroll
+      for (int r = 0; r < 8; r += 4) {
+        Store(partials + TokenOf(column) * padded_rows + r, {{AsBits(Sum(column, r)), AsBits(Sum(column, r + 1)),
+                                                              AsBits(Sum(column, r + 2)), AsBits(Sum(column, r + 3))}});
+      }
+    }
+  }
+
+  DEVICE void WriteOutput(const FusedArguments& call, u32 row, u32 token) const {
+    float bias[8] = {};
+    if (call.bias != nullptr) {
+#pragma unroll
+      for (int r = 0; r < 8; r++) bias[r] = T::Widen(call.bias[row + r]);
+    }
+#pragma unroll
+    for (int column = 0; column < 2 * kGroups; column++) {
+      if (token + TokenOf(column) >= call.tokens) break;
+      Words<4> rows;
+#pragma unroll
+      for (int r = 0; r < 8; r += 2)
+        rows.word[r / 2] = T::Pack(Sum(column, r) + bias[r], Sum(column, r + 1) + bias[r + 1]);
+      Store(call.y + u64{token + TokenOf(column)} * call.matrix.rows + row, rows);
+    }
+  }
+
+  float sums_[kGroups][kSlices][4] = {};
+};
+
+template <class T, int kGroups>
+DEVICE void Fused(const FusedArguments& call, const u8* stages) {
+  const Matrix& matrix = call.matrix;
+  const Lane lane;
+  // Blocks that read the same weights are neighbours, so that the second finds them in L2.
+  const u32 first_token = BlockX() % call.token_tiles * kGroups * kTokenGroup;
+  const u32 warp = ThreadIndex() / kWarpLanes, strip = BlockX() / call.token_tiles * kBlockWarps + warp;
+  const bool has_strip = strip < matrix.strips;  // if not, the warp still copies activations
+  const u32 split = BlockY(), first = split * matrix.strip_tiles / call.splits;
+  const int count = static_cast<int>((split + 1) * matrix.strip_tiles / call.splits - first);
+  const u64 first_tile = has_strip ? u64{strip} * matrix.strip_tiles + first : 0;
+
+  TileFetcher tiles(matrix, first_tile, warp, lane);
+  ActivationFetcher<kGroups> activations(call, first_token, first * format::kBlockTileDepth);
+  Accumulator<T, kGroups> accumulator;
+
+  // Each step refills the stage that the step before it read. The steps before 0 only fill the pipeline.
+  const int ahead = static_cast<int>(call.stages) - 1;
+  int free_stage = 0;
+#pragma unroll 1
+  for (int step = -ahead; step < count; step++) {
+    if (step >= 0) {
+      if (ahead == 1) WaitForCopies<0>();
+      WaitForCopies<1>();
+      SyncBlock();
+    }
+    if (step + ahead < count) {
+      if (has_strip) tiles.Fetch(matrix, SharedAddress(stages) + free_stage, step + ahead + 1 == count);
+      activations.Fetch(call, SharedAddress(stages) + free_stage);
+    }
+    CommitCopies();
+    free_stage = free_stage == ahead * kStageBytes<kGroups> ? 0 : free_stage + kStageBytes<kGroups>;
+    if (step >= 0 && has_strip) accumulator.Multiply(matrix, first_tile + step, stages + free_stage, warp, lane);
+  }
+  if (has_strip) accumulator.Write(call, split, strip * format::kStripRows + 8 * lane.g, first_token + 2 * lane.t);
+}
+
+// Adds the splits' partial sums in ascending order, then the bias, and rounds once. With no splits it writes the bias.
+template <class T>
+DEVICE void Finish(const FinishArguments& call) {
+  using Bits = typename T::Bits;
+  const u32 row = BlockX() * kBlockThreads + ThreadIndex();
+  if (row >= call.rows) return;
+  const float bias = call.bias == nullptr ? 0 : T::Widen(static_cast<const Bits*>(call.bias)[row]);
+#pragma unroll 1
+  for (u64 token = BlockY(); token < call.tokens; token += GridHeight()) {
+    float sum = 0;
+    // Eight loads are in flight at once: the kernel's time is their latency.
+#pragma unroll 1
+    for (u32 first = 0; first < call.splits; first += 8) {
+      float partials[8];
+#pragma unroll
+      for (u32 i = 0; i < 8; i++) {
+        const u64 at = (u64{first + i} * call.tokens + token) * call.padded_rows + row;
+        partials[i] = first + i < call.splits ? call.partials[at] : 0;
+      }
+#pragma unroll
+      for (const float partial : partials) sum += partial;
+    }
+    static_cast<Bits*>(call.y)[token * call.rows + row] = T::Round(sum + bias);
+  }
+}
+
+// Copies activations whose rows cp.async cannot read, for want of alignment, into ones that it can.
+DEVICE void Pad(const PadArguments& call) {
+  const u32 step = BlockX() * kBlockThreads + ThreadIndex();
+  const u64 token = BlockY();
+  if (step >= call.padded_depth) return;
+  call.padded[token * call.padded_depth + step] = step < call.depth ? call.x[token * call.depth + step] : u16{0};
+}
+
+}  // namespace ortzip::cuda

@@ -1,0 +1,123 @@
+#include "ort/cuda_ops.h"
+
+#include <charconv>
+#include <limits>
+
+#include "cuda/gather.h"
+#include "cuda/matmul.h"
+#include "ort/cuda_blob_input.h"
+#include "ort/settings.h"
+
+namespace ortzip::ort {
+namespace {
+
+cuda::ElementType ToElementType(ONNXTensorElementDataType type) {
+  if (type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT) return cuda::ElementType::kFloat32;
+  return type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT16 ? cuda::ElementType::kFloat16 : cuda::ElementType::kBFloat16;
+}
+
+// It may differ from call to call.
+cuda::Stream StreamOf(Ort::KernelContext context) { return static_cast<cuda::Stream>(context.GetGPUComputeStream()); }
+
+std::optional<int> ReadNumber(Ort::ConstKernelInfo info, const char* key, int least, int most) {
+  const std::string text = FindConfigEntry(info, key);
+  if (text.empty() || text == "auto") return std::nullopt;
+  int value = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  if (error != std::errc{} || end != text.data() + text.size() || value < least || value > most) {
+    throw std::invalid_argument(std::string(key) + " is '" + text + "'. Choose auto, or a number from " +
+                                std::to_string(least) + " to " + std::to_string(most) + ".");
+  }
+  return value;
+}
+
+cuda::MatMulOptions ReadOptions(Ort::ConstKernelInfo info) {
+  constexpr int kMostTokens = std::numeric_limits<int>::max(), kMostMebibytes = 16384;
+  cuda::MatMulOptions options;
+  if (const auto tokens = ReadNumber(info, "ortzipserv.cuda_fused_tokens", 0, kMostTokens))
+    options.fused_tokens = *tokens;
+  if (const auto splits = ReadNumber(info, "ortzipserv.cuda_splits", 1, cuda::kMaxSplits)) options.splits = *splits;
+  if (const auto mebibytes = ReadNumber(info, "ortzipserv.cuda_scratch_mib", 1, kMostMebibytes)) {
+    options.slice_bytes = int64_t{*mebibytes} << 20;
+  }
+  if (const PathSetting path = Settings::Read(info).path; path != PathSetting::kAuto) {
+    options.fused_tokens = path == PathSetting::kFused ? kMostTokens : 0;
+  }
+  return options;
+}
+
+// Device memory from ORT's arena, on the call's stream. The arena hands it out again only to work that is ordered after
+// ours, so it can go back as soon as the kernels are enqueued.
+class Scratch {
+ public:
+  Scratch(Ort::KernelContext context, size_t bytes) {
+    if (bytes == 0) return;
+    const Ort::ConstMemoryInfo memory = context.GetInput(kMatMulBlobInput).GetTensorMemoryInfo();
+    OrtAllocator* allocator = nullptr;
+    Ort::ThrowOnError(Ort::GetApi().KernelContext_GetAllocator(context.GetOrtKernelContext(), memory, &allocator));
+    allocator_ = Ort::Allocator(allocator);
+    Ort::ThrowOnError(
+        Ort::GetApi().KernelContext_GetScratchBuffer(context.GetOrtKernelContext(), memory, bytes, &data_));
+    if (data_ == nullptr) throw std::bad_alloc();
+  }
+  Scratch(const Scratch&) = delete;
+  Scratch& operator=(const Scratch&) = delete;
+  ~Scratch() {
+    OrtAllocator* allocator = allocator_;
+    if (data_ != nullptr) allocator->Free(allocator, data_);
+  }
+
+  void* data() const { return data_; }
+
+ private:
+  Ort::Allocator allocator_{nullptr};
+  void* data_ = nullptr;
+};
+
+class CudaMatMul final : public Kernel {
+ public:
+  explicit CudaMatMul(Ort::ConstKernelInfo info) : options_(ReadOptions(info)), blob_(info, kMatMulBlobInput) {}
+
+  void Compute(Ort::KernelContext context) const override {
+    const cuda::Stream stream = StreamOf(context);
+    const cuda::DeviceMatrix weights = blob_.View(context, stream);
+    const MatMulCall call = MatMulCall::Prepare(context, blob_.matrix());
+    if (call.tokens == 0) return;
+    const cuda::MatMul product(weights, {ToElementType(call.type), call.tokens, call.x, call.bias, call.y}, options_);
+    const Ort::Logger logger = context.GetLogger();
+    ORT_CXX_LOGF_NOEXCEPT(logger, ORT_LOGGING_LEVEL_VERBOSE,
+                          "ZipMatMul: %s path on cuda, tokens %lld, rows %u, depth %u",
+                          product.path() == cuda::Path::kFused ? "fused" : "decoupled",
+                          static_cast<long long>(call.tokens), weights.header.rows, weights.header.depth);
+    const Scratch scratch(context, product.scratch_bytes());
+    product.Run(stream, scratch.data());
+  }
+
+ private:
+  cuda::MatMulOptions options_;
+  CudaBlobInput blob_;
+};
+
+class CudaGather final : public Kernel {
+ public:
+  explicit CudaGather(Ort::ConstKernelInfo info) : to_(ReadOutputType(info)), blob_(info, kGatherBlobInput) {}
+
+  void Compute(Ort::KernelContext context) const override {
+    const cuda::Stream stream = StreamOf(context);
+    const cuda::DeviceMatrix table = blob_.View(context, stream);
+    const GatherCall call = GatherCall::Prepare(context, blob_.matrix(), to_);
+    if (call.count == 0) return;
+    const int index_bytes = call.index_type == ONNX_TENSOR_ELEMENT_DATA_TYPE_INT64 ? 8 : 4;
+    cuda::Gather(table, {call.indices, index_bytes, call.count}, ToElementType(to_), call.y, stream);
+  }
+
+ private:
+  ONNXTensorElementDataType to_;
+  CudaBlobInput blob_;
+};
+
+}  // namespace
+
+void AddCudaOps(std::vector<CustomOp>& ops) { AddOps<CudaMatMul, CudaGather>("CUDAExecutionProvider", ops); }
+
+}  // namespace ortzip::ort
