@@ -1,0 +1,160 @@
+using Microsoft.ML.OnnxRuntime;
+using Microsoft.ML.OnnxRuntime.Tensors;
+
+namespace OrtZipServ.Cuda.Tests;
+
+/// <summary>Streams, devices, graph capture and memory.</summary>
+public sealed class HostTests
+{
+    private const int Rows = 72, Depth = 520;
+    private const ElementType Type = ElementType.Bfloat16;
+    private static readonly Layer Linear = Layer.Gaussian(Rows, Depth, hasBias: true);
+
+    [Theory]
+    [InlineData("fused")]
+    [InlineData("decoupled")]
+    public void ACapturedGraph_ReplaysOnNewInput(string path)
+    {
+        using var driver = new Driver();
+        using CudaSession session = Linear.Open($"ortzipserv.path={path}", "enable_cuda_graph=1");
+        using var bound = new BoundRun(driver, session, tokens: 4);
+        for (int run = 0; run < 5; run++)
+        {
+            bound.Check(seed: run);
+        }
+
+        Assert.True(bound.Activity is null or { GraphLaunches: 1 });
+    }
+
+    [Theory]
+    [InlineData("fused")]
+    [InlineData("decoupled")]
+    public void TheSteadyState_NeitherAllocatesNorWaits(string path)
+    {
+        using var driver = new Driver();
+        using CudaSession session = Linear.Open($"ortzipserv.path={path}", $"user_compute_stream={driver.CreateStream()}");
+        using var bound = new BoundRun(driver, session, tokens: 4);
+        bound.Options.AddRunConfigEntry("disable_synchronize_execution_providers", "1");
+        for (int run = 0; run < 3; run++)
+        {
+            bound.Check(seed: run);
+        }
+
+        if (bound.Activity is { } activity)
+        {
+            Assert.NotEmpty(activity.Launches);
+            Assert.Equal((0, 0, 0, 0), (activity.Allocations, activity.Frees, activity.Synchronizations, activity.ModuleLoads));
+        }
+    }
+
+    [Theory]
+    [InlineData("fused")]
+    [InlineData("decoupled")]
+    public void TensorsNeedNoAlignment(string path)
+    {
+        using var driver = new Driver();
+        using CudaSession session = Linear.Open($"ortzipserv.path={path}", "ortzipserv.cuda_splits=1");
+        using var bound = new BoundRun(driver, session, tokens: 9, offset: 2);
+        bound.Check(seed: 1);
+    }
+
+    [SkippableTheory]
+    [InlineData("fused")]
+    [InlineData("decoupled")]
+    public void TwoDevices_EachRunTheirOwnSession(string path)
+    {
+        using IDisposable device = Gpu.Pretend();
+        using CudaSession first = Linear.Open($"ortzipserv.path={path}", "device_id=0");
+        using CudaSession second = Linear.Open($"ortzipserv.path={path}", "device_id=1");
+        foreach ((int id, CudaSession session) in new[] { (0, first), (1, second), (0, first) })
+        {
+            Linear.Check(session, 3);
+            Assert.Equal([id], session.Activity!.Launches.Select(launch => launch.Device).Distinct());
+        }
+    }
+
+    // Few SMs make the plan want several blocks on each, and so two stages where shared memory is plentiful.
+    [SkippableTheory]
+    [InlineData(8, 0, 1)]
+    [InlineData(8, 6, 82)]
+    [InlineData(8, 7, 2)]
+    [InlineData(8, 9, 2)]
+    [InlineData(9, 0, 1)]
+    [InlineData(12, 0, 170)]
+    public void EveryArchitecture_TakesEveryVariant(int major, int minor, int smCount)
+    {
+        using IDisposable device = Gpu.Pretend(major, minor, smCount);
+        var layer = Layer.Gaussian(776, 328);
+        using CudaSession session = layer.Open();
+        Assert.All([8, 16, 32, 48, 64], tokens => layer.Check(session, tokens));
+    }
+
+    [Fact]
+    public void ConcurrentRuns_DoNotDisturbEachOther()
+    {
+        using CudaSession session = Linear.Open("ortzipserv.cuda_fused_tokens=12");
+        Parallel.For(1, 25, new ParallelOptions { MaxDegreeOfParallelism = 4 }, tokens => Linear.Check(session, tokens));
+    }
+
+    [Fact]
+    public void ABranch_UsesTheOuterGraphsBlob()
+    {
+        ZipGraph graph = Linear.AddTo(new ZipGraph()).Input("condition", ElementType.Bool, []);
+        AttributeProto Branch(string name)
+        {
+            NodeProto node = ZipGraph.Node("ZipMatMul", Linear.Blob, ["x", "blob", "bias"], name);
+            var body = new GraphProto { Name = name, Node = { node }, Output = { ZipGraph.Value(name, Type) } };
+            return new AttributeProto { Name = name, Type = AttributeType.Graph, G = body };
+        }
+
+        graph.Graph.Node[0] = new NodeProto
+        {
+            OpType = "If",
+            Input = { "condition" },
+            Output = { "y" },
+            Attribute = { Branch("then_branch"), Branch("else_branch") },
+        };
+        using var session = new CudaSession(graph, "ortzipserv.cuda_splits=1");
+        Harness.Input x = Linear.Input(2);
+        foreach (byte condition in new byte[] { 1, 0, 1 })
+        {
+            Linear.AssertProduct(x, session.RunAll(x, Harness.Tensor("condition", ElementType.Bool, [condition]))[0]);
+            session.AssertLaunched("Fused");
+        }
+    }
+
+    /// <summary>Runs with X and Y in device memory at fixed addresses, which end where their allocations do.</summary>
+    private sealed class BoundRun(Driver driver, CudaSession session, int tokens, int offset = 0) : IDisposable
+    {
+        private readonly OrtMemoryInfo _memory = new(OrtMemoryInfo.allocatorCUDA, OrtAllocatorType.DeviceAllocator, 0, OrtMemType.Default);
+        private readonly nint _x = driver.Allocate(offset + (2 * tokens * Depth)) + offset;
+        private readonly nint _y = driver.Allocate(offset + (2 * tokens * Rows)) + offset;
+
+        public RunOptions Options { get; } = new();
+
+        public Activity? Activity { get; private set; }
+
+        public void Check(int seed)
+        {
+            Harness.Input input = Linear.Input(tokens, seed: seed);
+            Driver.Write(_x, input.Bytes);
+            using OrtValue x = Wrap(_x, Depth), y = Wrap(_y, Rows);
+            using OrtIoBinding binding = session.Session.CreateIoBinding();
+            binding.BindInput("x", x);
+            binding.BindOutput("y", y);
+            Gpu.TakeActivity();
+            session.Session.RunWithBinding(Options, binding);
+            Activity = Gpu.TakeActivity();
+            Linear.AssertProduct(input, Driver.Read(_y, 2 * tokens * Rows));
+        }
+
+        public void Dispose()
+        {
+            Options.Dispose();
+            _memory.Dispose();
+        }
+
+        private OrtValue Wrap(nint address, int width) =>
+            OrtValue.CreateTensorValueWithData(_memory, TensorElementType.BFloat16, [tokens, width], address, 2 * tokens * width);
+    }
+}

@@ -1,0 +1,79 @@
+using Microsoft.ML.OnnxRuntime;
+
+namespace OrtZipServ.Cuda.Tests;
+
+public sealed class RefusalTests
+{
+    [SkippableFact]
+    public void Session_RefusesAnOlderGpu()
+    {
+        using IDisposable device = Gpu.Pretend(7, 5);
+        Assert.Contains("has compute capability 7.5, but the kernels need 8.0", Refusal(Layer.Gaussian(8, 8)));
+    }
+
+    [Theory]
+    [InlineData(5, "Update OrtZipServ")]
+    [InlineData(64 + 200, "checksum")]
+    [InlineData(64 + 5632 + 7, "damaged")]
+    public void Session_RefusesADamagedBlob_AndNamesTheNode(int at, string cause)
+    {
+        var layer = Layer.Gaussian(64, 64);
+        layer.Blob[at] ^= 1;
+        string message = Refusal(layer);
+        Assert.Contains("ZipMatMul node 'y_node'", message);
+        Assert.Contains(cause, message);
+    }
+
+    [Fact]
+    public void Session_RefusesAttributesThatDisagreeWithTheBlob()
+    {
+        ZipGraph graph = Layer.Gaussian(8, 16).AddTo(new ZipGraph());
+        graph.Graph.Node[0].Attribute.Single(attribute => attribute.Name == "rows").I = 800;
+        Assert.Contains("but the blob has [8, 16, ", Assert.Throws<OnnxRuntimeException>(() => new CudaSession(graph)).Message);
+    }
+
+    [Theory]
+    [InlineData("ortzipserv.cuda_splits=33", "from 1 to 32")]
+    [InlineData("ortzipserv.cuda_fused_tokens=-1", "from 0 to")]
+    [InlineData("ortzipserv.cuda_scratch_mib=64M", "from 1 to 16384")]
+    public void Session_RefusesABadSetting(string setting, string cure) => Assert.Contains(cure, Refusal(Layer.Gaussian(8, 8), setting));
+
+    [Fact]
+    public void Run_RefusesAWrongDepth()
+    {
+        var layer = Layer.Gaussian(8, 16);
+        using CudaSession session = layer.Open();
+        var error = Assert.Throws<OnnxRuntimeException>(() => session.Run(layer.Input(2) with { Shape = [4, 8] }));
+        Assert.Contains("Its last dimension must be 16", error.Message);
+    }
+
+    [Fact]
+    public void Run_StaysInsideABlobThatChangedAfterItsCheck()
+    {
+        var layer = Layer.Gaussian(64, 256);
+        ZipGraph graph = layer.AddTo(new ZipGraph()).Input("blob", ElementType.Uint8);
+        graph.Graph.Initializer.Clear();
+        using var driver = new Driver();
+        nint blob = driver.Allocate(layer.Blob.Length);
+        using var memory = new OrtMemoryInfo(OrtMemoryInfo.allocatorCUDA, OrtAllocatorType.DeviceAllocator, 0, OrtMemType.Default);
+        using var value = OrtValue.CreateTensorValueWithData(
+            memory, Microsoft.ML.OnnxRuntime.Tensors.TensorElementType.UInt8, [layer.Blob.Length], blob, layer.Blob.Length);
+        using var x = OrtValue.CreateTensorValueFromMemory(new BFloat16[256], [256]);
+        using var options = new RunOptions();
+        foreach (string path in new[] { "fused", "decoupled" })
+        {
+            using var session = new CudaSession(graph, $"ortzipserv.path={path}");
+            byte[] allFallbacks = new byte[layer.Blob.Length];
+            allFallbacks.AsSpan(BitConverter.ToInt32(layer.Blob, 24)).Fill(0xF0);
+            foreach (byte[] contents in new[] { layer.Blob, allFallbacks })
+            {
+                Driver.Write(blob, contents);
+                session.Session.Run(options, ["x", "blob"], [x, value], ["y"]).Dispose();
+                Gpu.AssertNoFaults();
+            }
+        }
+    }
+
+    private static string Refusal(Layer layer, params string[] settings) =>
+        Assert.Throws<OnnxRuntimeException>(() => layer.Open(settings)).Message;
+}
