@@ -8,7 +8,7 @@ else()
   find_package(GTest REQUIRED)
 endif()
 
-add_executable(kernel_tests blob_test.cpp elements_test.cpp kernels_test.cpp support.cpp)
+add_executable(kernel_tests blob_test.cpp elements_test.cpp encoder_test.cpp kernels_test.cpp support.cpp)
 target_compile_definitions(kernel_tests PRIVATE ORTZIP_GOLDEN="${PROJECT_SOURCE_DIR}/tests/golden")
 target_compile_options(kernel_tests PRIVATE -O1)
 target_link_libraries(kernel_tests PRIVATE ortzip_cpu GTest::gtest_main)
