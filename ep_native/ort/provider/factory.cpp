@@ -1,4 +1,6 @@
 // The entry points by which ORT loads the library as a plugin execution provider.
+#include <memory>
+
 #include "ort/provider/provider.h"
 #include "ort/register.h"
 
@@ -29,8 +31,9 @@ struct Factory : OrtEpFactory {
     GetSupportedDevices = OfferCpu;
 
     CreateEp = [](OrtEpFactory*, const OrtHardwareDevice* const*, const OrtKeyValuePairs* const*, size_t,
-                  const OrtSessionOptions*, const OrtLogger*,
-                  OrtEp** provider) noexcept { return Guarded([provider] { *provider = new Provider; }); };
+                  const OrtSessionOptions*, const OrtLogger*, OrtEp** provider) noexcept {
+      return Guarded([provider] { *provider = std::make_unique<Provider>().release(); });
+    };
     ReleaseEp = [](OrtEpFactory*, OrtEp* provider) noexcept { delete static_cast<Provider*>(provider); };
 
     GetNumCustomOpDomains = [](OrtEpFactory*, size_t* count) noexcept -> OrtStatus* {

@@ -7,7 +7,7 @@
 namespace ortzip::ort::provider {
 
 OrtStatus* LinearKernel::Create(void* /*state*/, const OrtKernelInfo* info, OrtKernelImpl** kernel) noexcept {
-  return Guarded([&] { *kernel = new LinearKernel(Ort::ConstKernelInfo(info)); });
+  return Guarded([&] { *kernel = std::make_unique<LinearKernel>(Ort::ConstKernelInfo(info)).release(); });
 }
 
 template <class Body>

@@ -17,9 +17,9 @@ class LinearKernel : public OrtKernelImpl {
  public:
   static OrtStatus* ORT_API_CALL Create(void* state, const OrtKernelInfo* info, OrtKernelImpl** kernel) noexcept;
 
- private:
   explicit LinearKernel(Ort::ConstKernelInfo info);
 
+ private:
   template <class Body>
   static OrtStatus* With(OrtKernelImpl* kernel, const Body& body) noexcept;
   void Pack(Ort::ConstValue tensor);
