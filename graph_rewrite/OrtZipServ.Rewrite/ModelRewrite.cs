@@ -62,10 +62,11 @@ internal sealed class ModelRewrite
 
     public void WriteTo(ModelWriter writer, WorkMeter meter)
     {
+        new BlobWriter(writer, meter).Write(Selection.Blobs);
         var editor = new GraphEditor(_model);
         foreach (PlannedBlob blob in Selection.Blobs)
         {
-            Replace(blob, Encode(blob, writer, meter), editor);
+            Replace(blob, editor);
         }
 
         foreach (WeightView view in Selection.Weights.SelectMany(weight => weight.Trace.Views))
@@ -114,26 +115,7 @@ internal sealed class ModelRewrite
         }
     }
 
-    /// <summary>Writes the blob, then reads it back from the file and compares it with the weight.</summary>
-    /// <returns>The blob's base.</returns>
-    private static int Encode(PlannedBlob blob, ModelWriter writer, WorkMeter meter)
-    {
-        meter.Step($"Compressing {blob.WeightName}", blob.Source.Length);
-        IByteSource stored = writer.Append(sink =>
-            BlobEncoder.Encode(blob.Source, blob.Layout, blob.Statistics, sink, meter.Cancellation).Size);
-        if (!BlobDecoder.Matches(stored, blob.Source, meter.Cancellation))
-        {
-            throw new ModelException(
-                $"'{blob.WeightName}' did not decode to its own values. Make sure that nothing is changing the input, "
-                + "and try again.");
-        }
-
-        blob.Tensor.Source = stored;
-        blob.Tensor.Dims.Add(stored.Length);
-        return BlobHeader.Read(stored).Base;
-    }
-
-    private void Replace(PlannedBlob blob, int windowBase, GraphEditor editor)
+    private void Replace(PlannedBlob blob, GraphEditor editor)
     {
         blob.Tensor.Name = editor.Names.Next($"{blob.WeightName}.blob");
         GraphProto first = blob.Consumers[0].Use.Graph;
@@ -141,7 +123,7 @@ internal sealed class ModelRewrite
             blob.Consumers.All(c => ReferenceEquals(c.Use.Graph, first)) ? first : _model.Graph, blob.Tensor);
         foreach (Consumer consumer in blob.Consumers)
         {
-            consumer.Rewrite(new ZipNodeBuilder(editor, consumer, blob.Tensor.Name, windowBase));
+            consumer.Rewrite(new ZipNodeBuilder(editor, consumer, blob.Tensor.Name, blob.Statistics.Base));
         }
     }
 }

@@ -1,5 +1,7 @@
+using OrtZipServ.Format;
 using OrtZipServ.Rewrite.Files;
 using OrtZipServ.Rewrite.Reading;
+using OrtZipServ.Rewrite.Selection;
 
 namespace OrtZipServ.Rewrite.Tests;
 
@@ -103,13 +105,23 @@ public sealed class OutputTests : RewriteTest
     {
         var listener = new Listener(step =>
         {
-            if (step.Step.StartsWith("Compressing", StringComparison.Ordinal))
+            if (step.Step.StartsWith("Measuring", StringComparison.Ordinal))
             {
                 File.WriteAllBytes(Input + ".data", []);
             }
         });
         Assert.Throws<ModelException>(() => ModelCompressor.Compress(Input, Output, progress: listener));
         Assert.Equal(["in"], FolderContents.Names(Folder.Root));
+    }
+
+    [Fact]
+    public void ABlobThatIsNotItsWeight_FailsTheCheck()
+    {
+        var layout = new MatrixLayout(Width, Width, SourceType.BFloat16, Orientation.RowsByDepth);
+        var weight = new MemorySource(Weights.Bytes(Weights.Gaussian(Width, Width)));
+        var blob = new PlannedBlob("w", weight, layout, ExponentStatistics.Measure(weight, layout));
+        blob.Tensor.Source = new MemorySource(Weights.ToBlob(Weights.Gaussian(Width, Width, seed: 2), Width, Width));
+        Assert.Throws<ModelException>(() => BlobWriter.Check(blob, weight, CancellationToken.None));
     }
 
     [Fact]

@@ -20,6 +20,8 @@ internal sealed class ModelWriter(string path, int alignment) : IDisposable
     private readonly Dictionary<IByteSource, long> _offsets = new(ReferenceEqualityComparer.Instance);
     private SafeFileHandle? _data;
     private long _end;
+    private long _flushedEnd;
+    private Task _flushing = Task.CompletedTask;
 
     public static string DataPathOf(string modelPath) => modelPath + ".data";
 
@@ -40,6 +42,7 @@ internal sealed class ModelWriter(string path, int alignment) : IDisposable
         long offset = (_end + alignment - 1) / alignment * alignment;
         long length = write(new FileSink(_data, offset));
         _end = offset + length;
+        FlushInBackground(_data);
         var stored = new FileSource(_data, offset, length);
         _offsets[stored] = offset;
         return stored;
@@ -68,17 +71,33 @@ internal sealed class ModelWriter(string path, int alignment) : IDisposable
 
         if (_data is not null)
         {
+            _flushing.GetAwaiter().GetResult();
             RandomAccess.FlushToDisk(_data);
         }
 
         Save(model, path);
     }
 
-    public void Dispose() => _data?.Dispose();
+    public void Dispose()
+    {
+        Task.WaitAny(_flushing);
+        _data?.Dispose();
+    }
 
     // Shape inference reads such tensors, a Split's sizes for one, and fails on external data.
     private static bool MayDecideAShape(TensorProto tensor) =>
         tensor is { DataType: ElementType.Int64 or ElementType.Int32, Dims: [< 1 << 16] };
+
+    /// <summary>Lets the disk work beside the encoder, so that little is left to wait for at the end.</summary>
+    private void FlushInBackground(SafeFileHandle data)
+    {
+        const long LeastBytes = 32 << 20;
+        if (_flushing.IsCompletedSuccessfully && _end - _flushedEnd >= LeastBytes)
+        {
+            _flushedEnd = _end;
+            _flushing = Task.Factory.StartNew(() => RandomAccess.FlushToDisk(data), TaskCreationOptions.LongRunning);
+        }
+    }
 
     private long Copy(string name, IByteSource source, WorkMeter meter)
     {
