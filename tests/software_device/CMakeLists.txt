@@ -5,6 +5,8 @@ set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type")
 
 project(SoftwareDevice LANGUAGES CXX)
 
+set(CMAKE_UNITY_BUILD ON CACHE BOOL "One unit a target, which compiles several times sooner")
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
@@ -48,8 +50,7 @@ add_stand_in(cublasLt 13 libraries/cublas_lt.cpp)
 add_stand_in(curand 10 libraries/curand.cpp)
 target_link_libraries(cuda PRIVATE interpreter)
 
-# Compile time counts here: few units, and full optimisation only for arithmetic. The libraries never leave this machine.
-set_target_properties(cuda interpreter PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+# To compile quickly, only arithmetic is fully optimised. The libraries never leave this machine.
 foreach(target interpreter cublas)
   target_compile_options(${target} PRIVATE -O2 -march=native $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=dynamic>)
 endforeach()

@@ -10,7 +10,6 @@ add_executable(software_device_tests
   blas_test.cpp compiled_test.cpp counters_test.cpp faults_test.cpp instructions_test.cpp matrix_test.cpp
   refusals_test.cpp streams_test.cpp warp_test.cpp "${ptx}"
 )
-set_target_properties(software_device_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_compile_options(software_device_tests PRIVATE -O0)
 target_compile_definitions(software_device_tests PRIVATE MIXED_WORK_PTX="${ptx}")
 target_link_libraries(software_device_tests PRIVATE cublas GTest::gtest_main)
