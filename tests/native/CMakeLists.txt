@@ -14,6 +14,13 @@ target_compile_options(kernel_tests PRIVATE -O1)
 target_link_libraries(kernel_tests PRIVATE ortzip_cpu GTest::gtest_main)
 add_test(NAME kernels COMMAND kernel_tests)
 
+if(NOT CMAKE_CROSSCOMPILING)
+  add_executable(cuda_host_tests cuda_loading_test.cpp cuda_plan_test.cpp)
+  target_compile_options(cuda_host_tests PRIVATE -O1)
+  target_link_libraries(cuda_host_tests PRIVATE ortzip_cuda_host GTest::gtest_main)
+  add_test(NAME cuda_host COMMAND cuda_host_tests)
+endif()
+
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND NOT ORTZIP_SANITIZE)
   add_library(emulated_avx512 OBJECT ../../ep_native/cpu/isa/avx512.cpp)
   target_compile_options(emulated_avx512 PRIVATE -O1 -mavx2 -mfma -w -include "${CMAKE_CURRENT_SOURCE_DIR}/emulated_avx512.h")
