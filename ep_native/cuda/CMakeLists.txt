@@ -1,4 +1,4 @@
-# The kernels are compiled to PTX and embedded as text. PTX is the same for every host, so cross builds do just the same.
+# The kernels are compiled to PTX and embedded as text. PTX is the same for every host, so a cross build does the same.
 set(ORTZIP_CUDA_KERNELS AUTO CACHE STRING "Build the CUDA kernels: ON, OFF, or AUTO for if there is a compiler")
 find_program(ORTZIP_CUDA_COMPILER NAMES clang++-22 clang++ nvcc NO_CMAKE_FIND_ROOT_PATH DOC "clang++ or nvcc")
 
@@ -9,9 +9,15 @@ if(ORTZIP_CUDA_KERNELS AND ORTZIP_CUDA_COMPILER)
   if(compiler STREQUAL "nvcc")
     set(options -arch=compute_80 -ptx)
   else()
-    # PTX 7.8 loads on every driver since CUDA 11.8. The path keeps clang from finding, and judging, a toolkit.
+    # PTX 7.0 came with sm_80, so every driver loads it. The path keeps clang from finding, and judging, a toolkit.
     set(options -x cuda --cuda-device-only -nocudainc -nocudalib "--cuda-path=${CMAKE_CURRENT_BINARY_DIR}"
-      --cuda-gpu-arch=sm_80 --cuda-feature=+ptx78 -fcuda-short-ptr -fno-strict-aliasing -Wall -Wextra -O3 -S)
+      --cuda-gpu-arch=sm_80 -Xclang -target-feature -Xclang +ptx70
+      -fno-strict-aliasing -Wall -Wextra -O3 -S)
+    # 32-bit addresses for shared memory save instructions. Older compilers may fail on the option.
+    execute_process(COMMAND "${ORTZIP_CUDA_COMPILER}" -dumpversion OUTPUT_VARIABLE version)
+    if(version VERSION_GREATER_EQUAL 22)
+      list(APPEND options -fcuda-short-ptr)
+    endif()
   endif()
   file(GLOB sources CONFIGURE_DEPENDS kernels/*)
   add_custom_command(OUTPUT "${ptx}"

@@ -62,7 +62,9 @@ struct FusedArguments {
   u32 stages;  // 2 or 3
 };
 
-// Grid: (blocks of kBlockThreads rows, any number of tokens at a time).
+inline constexpr int kFinishRows = 4;  // for each thread
+
+// Grid: (blocks of kBlockThreads * kFinishRows rows, any number of tokens at a time).
 struct FinishArguments {
   const float* partials;  // [splits][tokens][padded_rows]
   const void* bias;       // or null

@@ -6,4 +6,5 @@ if(PTX)
   string(REGEX REPLACE "[ \t]*//[^\n]*" "" text "${text}")
   string(REGEX REPLACE "\n\n+" "\n" text "${text}")
 endif()
-file(WRITE "${OUTPUT}" "#include \"cuda/embedded_ptx.h\"\n\nconst char ortzip::cuda::kEmbeddedPtx[] = R\"ptx(${text})ptx\";\n")
+file(WRITE "${OUTPUT}"
+  "#include \"cuda/embedded_ptx.h\"\n\nconst char ortzip::cuda::kEmbeddedPtx[] = R\"ptx(${text})ptx\";\n")

@@ -122,7 +122,7 @@ void MatMul::RunDecoupled(Stream stream, uint8_t* scratch) const {
 void MatMul::Finish(const float* partials, int splits, int64_t tokens, void* y, Stream stream) const {
   const Matrix& matrix = weights_.view;
   Launch(device_.kernels(operands_.type).finish,
-         {CeilDiv(matrix.rows, kBlockThreads), std::min(tokens, Grid::kMaxHeight)}, stream,
+         {CeilDiv(matrix.rows, kBlockThreads * kFinishRows), std::min(tokens, Grid::kMaxHeight)}, stream,
          {partials, operands_.bias, y, static_cast<u32>(splits), static_cast<u32>(tokens), matrix.rows,
           static_cast<u32>(PaddedRows(matrix))});
 }

@@ -1,10 +1,11 @@
+using System.Globalization;
 using System.Runtime.InteropServices;
 using OrtZipServ.Format;
 using Xunit.Abstractions;
 
 namespace OrtZipServ.Cuda.Tests;
 
-/// <summary>What can be known of the fused kernel's speed without a GPU. docs/cuda.md quotes these tests' output.</summary>
+/// <summary>What can be known of the fused kernel's speed without a GPU. docs/cuda.md quotes the output.</summary>
 public sealed class CounterTests(ITestOutputHelper output)
 {
     private const int Size = 4096;
@@ -24,9 +25,11 @@ public sealed class CounterTests(ITestOutputHelper output)
 
         Launch launch = session.Activity!.Fused;
         double instructions = 32.0 * launch.MainLoop.WarpInstructions / Gaussian.Value.Length;
-        double traffic = launch.Allocations.Single(a => a.Size == layer.Blob.Length).BytesRead / (2.0 * Gaussian.Value.Length);
-        output.WriteLine($"{type}, {tokens} tokens: {instructions:F2} instructions a weight, {traffic:P2} of BF16's traffic, "
-            + $"grid {launch.Grid[0]} x {launch.Grid[1]}, {launch.SharedBytes} shared bytes");
+        Traffic blob = launch.Allocations.Single(allocation => allocation.Size == layer.Blob.Length);
+        double traffic = blob.BytesRead / (2.0 * Gaussian.Value.Length);
+        double all = 32.0 * session.Activity.Launches.Sum(each => each.Total.WarpInstructions) / Gaussian.Value.Length;
+        output.WriteLine($"{type}, {tokens} tokens: {instructions:F2} instructions a weight, "
+            + $"{all:F2} in the whole call, {traffic:P2} of BF16's traffic, {launch.Grid[1]} splits");
         Assert.Equal(Gaussian.Value.Length / 256 * (tokens / 8), launch.MainLoop.MmaInstructions);
         Assert.InRange(instructions, 1, budget);
         Assert.InRange(traffic, 11.0 / 16, 0.71);
@@ -56,21 +59,22 @@ public sealed class CounterTests(ITestOutputHelper output)
         Assert.InRange((double)instructions / weights, 1, budget);
     }
 
-    /// <summary>The first, a middle and the last layer. The first one's QKV has most fallbacks of the whole model.</summary>
+    /// <summary>The first, a middle and the last layer. The first one's QKV is the model's worst matrix.</summary>
     private static IEnumerable<(string Name, ushort[] Matrix, int Depth)> SmolLM2Matrices()
     {
         string folder = RealModels.Folder("smollm2-135m");
         using var data = File.OpenHandle(Path.Combine(folder, "model.onnx.data"));
         string[] layers = ["model.layers.0.", "model.layers.15.", "model.layers.29."];
-        foreach (TensorProto tensor in ModelProto.Parser.ParseFrom(File.ReadAllBytes(Path.Combine(folder, "model.onnx")))
-            .Graph.Initializer.Where(tensor => tensor.Dims.Count == 2 && layers.Any(tensor.Name.StartsWith)))
+        GraphProto graph = ModelProto.Parser.ParseFrom(File.ReadAllBytes(Path.Combine(folder, "model.onnx"))).Graph;
+        foreach (TensorProto tensor in graph.Initializer.Where(t => t.Dims.Count == 2 && layers.Any(t.Name.StartsWith)))
         {
             (int depth, int rows) = ((int)tensor.Dims[0], (int)tensor.Dims[1]);
             uint[] values = new uint[rows * depth];
             long offset = long.Parse(
-                tensor.ExternalData.Single(entry => entry.Key == "offset").Value, System.Globalization.CultureInfo.InvariantCulture);
+                tensor.ExternalData.Single(entry => entry.Key == "offset").Value, CultureInfo.InvariantCulture);
             new FileSource(data, offset, 4L * values.Length).Read(0, MemoryMarshal.AsBytes(values.AsSpan()));
-            yield return (tensor.Name, Weights.Generate(rows, depth, (row, k) => (ushort)(values[(k * rows) + row] >> 16)), depth);
+            ushort[] matrix = Weights.Generate(rows, depth, (row, k) => (ushort)(values[(k * rows) + row] >> 16));
+            yield return (tensor.Name, matrix, depth);
         }
     }
 }

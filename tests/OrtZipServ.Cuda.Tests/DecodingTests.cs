@@ -10,7 +10,8 @@ public sealed class DecodingTests
 
     public static TheoryData<string, int> TypesAndWindows { get; } = new()
     {
-        { "Bfloat16", 0 }, { "Bfloat16", 118 }, { "Bfloat16", 249 }, { "Float", 0 }, { "Float", 249 }, { "Float16", 118 },
+        { "Bfloat16", 0 }, { "Bfloat16", 118 }, { "Bfloat16", 249 },
+        { "Float", 0 }, { "Float", 249 }, { "Float16", 118 },
     };
 
     [Theory]
@@ -43,9 +44,11 @@ public sealed class DecodingTests
             device + 64, device + offsets, device + fallbacks, (blob.Length - 64 - fallbacks) / 16,
             Rows, Depth, Strips, StripTiles, BitConverter.ToInt32(table, 0), BitConverter.ToInt32(table, 4));
         string kernel = typeName switch { "Bfloat16" => "BFloat16", "Float" => "Float32", _ => typeName };
-        driver.Launch("Decompress" + kernel, Strips * StripTiles / 4, new DecompressArguments(matrix, dense, 0, Strips));
+        driver.Launch(
+            "Decompress" + kernel, Strips * StripTiles / 4, new DecompressArguments(matrix, dense, 0, Strips));
 
-        byte[] rows = [.. Driver.Read(dense, Rows * pitch).Chunk(pitch).SelectMany(row => row[..(Depth * elementBytes)])];
+        byte[] rows =
+            [.. Driver.Read(dense, Rows * pitch).Chunk(pitch).SelectMany(row => row[..(Depth * elementBytes)])];
         Assert.Equal(source, rows);
     }
 
@@ -54,10 +57,12 @@ public sealed class DecodingTests
     {
         const ElementType Type = ElementType.Bfloat16, Index = ElementType.Int32;
         ushort[] table = Weights.WithOutliers(70, 33);
-        using var session = new CudaSession(new ZipGraph().Input("indices", Index).Gather(Weights.ToBlob(table, 70, 33), Type));
+        using var session = new CudaSession(
+            new ZipGraph().Input("indices", Index).Gather(Weights.ToBlob(table, 70, 33), Type));
         int[] indices = [69, -1, -70, 70, -71, int.MinValue];
         ushort[] expected = [.. table[^33..], .. table[^33..], .. table[..33], .. new ushort[3 * 33]];
-        Assert.Equal(Weights.Bytes(expected), session.Run(Harness.Tensor("indices", Index, Weights.Bytes(indices), 2, 3)));
+        Assert.Equal(
+            Weights.Bytes(expected), session.Run(Harness.Tensor("indices", Index, Weights.Bytes(indices), 2, 3)));
         Assert.Empty(session.Run(Harness.Tensor("indices", Index, [], 0)));
     }
 
@@ -67,7 +72,8 @@ public sealed class DecodingTests
         const ElementType Type = ElementType.Bfloat16;
         var layer = Layer.Gaussian(200, 96);
         using var session = new CudaSession(
-            new ZipGraph().Input("indices", ElementType.Int64).Gather(layer.Blob, Type, y: "x").MatMul(layer.Blob, Type));
+            new ZipGraph().Input("indices", ElementType.Int64).Gather(layer.Blob, Type, y: "x")
+                .MatMul(layer.Blob, Type));
         byte[][] outputs = session.RunAll(Harness.Tensor("indices", ElementType.Int64, Weights.Bytes([199L, 64L]), 2));
         layer.AssertProduct(Harness.Tensor("x", Type, outputs[0]), outputs[1]);
     }
@@ -89,7 +95,12 @@ public sealed class DecodingTests
             int surplus = (value & 0x7C00) != 0 ? 3 : Math.Max(0, int.Log2(value & 0x3FF) - 7);
             return (ushort)(isHalf ? value >> surplus << surplus : value);
         });
-        SourceType sourceType = isHalf ? SourceType.Float16 : type == ElementType.Float ? SourceType.Float32 : SourceType.BFloat16;
+        SourceType sourceType = type switch
+        {
+            ElementType.Float16 => SourceType.Float16,
+            ElementType.Float => SourceType.Float32,
+            _ => SourceType.BFloat16,
+        };
         var layout = new MatrixLayout(Rows, Depth, sourceType, Orientation.RowsByDepth);
         byte[] source = isHalf ? Weights.Bytes(values) : Weights.ToSource(values, layout);
         byte[] blob = BlobEncoder.Encode(source, layout);

@@ -32,7 +32,8 @@ public sealed class HostTests
     public void TheSteadyState_NeitherAllocatesNorWaits(string path)
     {
         using var driver = new Driver();
-        using CudaSession session = Linear.Open($"ortzipserv.path={path}", $"user_compute_stream={driver.CreateStream()}");
+        using CudaSession session =
+            Linear.Open($"ortzipserv.path={path}", $"user_compute_stream={driver.CreateStream()}");
         using var bound = new BoundRun(driver, session, tokens: 4);
         bound.Options.AddRunConfigEntry("disable_synchronize_execution_providers", "1");
         for (int run = 0; run < 3; run++)
@@ -43,7 +44,8 @@ public sealed class HostTests
         if (bound.Activity is { } activity)
         {
             Assert.NotEmpty(activity.Launches);
-            Assert.Equal((0, 0, 0, 0), (activity.Allocations, activity.Frees, activity.Synchronizations, activity.ModuleLoads));
+            Assert.Equal(
+                (0, 0, 0, 0), (activity.Allocations, activity.Frees, activity.Synchronizations, activity.ModuleLoads));
         }
     }
 
@@ -93,7 +95,8 @@ public sealed class HostTests
     public void ConcurrentRuns_DoNotDisturbEachOther()
     {
         using CudaSession session = Linear.Open("ortzipserv.cuda_fused_tokens=12");
-        Parallel.For(1, 25, new ParallelOptions { MaxDegreeOfParallelism = 4 }, tokens => Linear.Check(session, tokens));
+        Parallel.For(
+            1, 25, new ParallelOptions { MaxDegreeOfParallelism = 4 }, tokens => Linear.Check(session, tokens));
     }
 
     [Fact]
@@ -126,7 +129,7 @@ public sealed class HostTests
     /// <summary>Runs with X and Y in device memory at fixed addresses, which end where their allocations do.</summary>
     private sealed class BoundRun(Driver driver, CudaSession session, int tokens, int offset = 0) : IDisposable
     {
-        private readonly OrtMemoryInfo _memory = new(OrtMemoryInfo.allocatorCUDA, OrtAllocatorType.DeviceAllocator, 0, OrtMemType.Default);
+        private readonly OrtMemoryInfo _memory = Driver.MemoryInfo();
         private readonly nint _x = driver.Allocate(offset + (2 * tokens * Depth)) + offset;
         private readonly nint _y = driver.Allocate(offset + (2 * tokens * Rows)) + offset;
 
@@ -155,6 +158,7 @@ public sealed class HostTests
         }
 
         private OrtValue Wrap(nint address, int width) =>
-            OrtValue.CreateTensorValueWithData(_memory, TensorElementType.BFloat16, [tokens, width], address, 2 * tokens * width);
+            OrtValue.CreateTensorValueWithData(
+                _memory, TensorElementType.BFloat16, [tokens, width], address, 2 * tokens * width);
     }
 }

@@ -7,7 +7,8 @@ public sealed class MatMulTests
 
     public static TheoryData<string, string> TypesAndPaths { get; } = new()
     {
-        { "Bfloat16", Fused }, { "Float16", Fused }, { "Bfloat16", Decoupled }, { "Float16", Decoupled }, { "Float", Decoupled },
+        { "Bfloat16", Fused }, { "Float16", Fused },
+        { "Bfloat16", Decoupled }, { "Float16", Decoupled }, { "Float", Decoupled },
     };
 
     [Theory]
@@ -27,9 +28,11 @@ public sealed class MatMulTests
     [MemberData(nameof(TypesAndPaths))]
     public void RaggedShapes_AreWithinTheBound_AndRepeat(string type, string path)
     {
-        (int Rows, int Depth)[] shapes = [(1, 1), (7, 9), (8, 8), (63, 65), (64, 64), (65, 63), (257, 200), (328, 331), (3, 1100)];
+        (int Rows, int Depth)[] shapes =
+            [(1, 1), (7, 9), (8, 8), (63, 65), (64, 64), (65, 63), (257, 200), (328, 331), (3, 1100)];
         Layer[] layers = [.. shapes.Select((shape, i) => new Layer(
-            Weights.WithOutliers(shape.Rows, shape.Depth, seed: i), shape.Depth, Enum.Parse<ElementType>(type), i % 2 == 0))];
+            Weights.WithOutliers(shape.Rows, shape.Depth, seed: i), shape.Depth, Enum.Parse<ElementType>(type),
+            hasBias: i % 2 == 0))];
         CheckInOneSession(layers, [1, 9, 33, 70, 130], path);
     }
 
@@ -87,14 +90,16 @@ public sealed class MatMulTests
             64, Depth, (_, k) => Weights.Round(k switch { 0 => 256, 1 => 1, Depth - 1 => -256, _ => 0 }));
         using CudaSession session = new Layer(weights, Depth, BFloat16).Open(path, "ortzipserv.cuda_splits=2");
         byte[] ones = Harness.ToBytes([.. Enumerable.Repeat(1f, Depth)], BFloat16);
-        Assert.All(Harness.ToFloats(session.Run(Harness.Tensor("x", BFloat16, ones, Depth)), BFloat16), y => Assert.Equal(1, y));
+        byte[] y = session.Run(Harness.Tensor("x", BFloat16, ones, Depth));
+        Assert.All(Harness.ToFloats(y, BFloat16), value => Assert.Equal(1, value));
     }
 
     [Theory]
     [MemberData(nameof(TypesAndPaths))]
     public void TheIdentity_GivesEveryWeightBack_AtEveryDensityOfFallbacks(string typeName, string path)
     {
-        // Strip s has 484 + s scattered fallbacks, which is about what a stage holds, or s - 32 in each word of 32 weights.
+        // The first 32 strips have 484 to 515 scattered fallbacks, around what a stage holds. The others have 0 to 32
+        // in a word of 32 weights.
         const int Rows = 65 * 64, Depth = 64;
         var random = new Random(1);
         var type = Enum.Parse<ElementType>(typeName);

@@ -1,4 +1,5 @@
 using Microsoft.ML.OnnxRuntime;
+using Microsoft.ML.OnnxRuntime.Tensors;
 
 namespace OrtZipServ.Cuda.Tests;
 
@@ -29,14 +30,16 @@ public sealed class RefusalTests
     {
         ZipGraph graph = Layer.Gaussian(8, 16).AddTo(new ZipGraph());
         graph.Graph.Node[0].Attribute.Single(attribute => attribute.Name == "rows").I = 800;
-        Assert.Contains("but the blob has [8, 16, ", Assert.Throws<OnnxRuntimeException>(() => new CudaSession(graph)).Message);
+        var error = Assert.Throws<OnnxRuntimeException>(() => new CudaSession(graph));
+        Assert.Contains("but the blob has [8, 16, ", error.Message);
     }
 
     [Theory]
     [InlineData("ortzipserv.cuda_splits=33", "from 1 to 32")]
     [InlineData("ortzipserv.cuda_fused_tokens=-1", "from 0 to")]
     [InlineData("ortzipserv.cuda_scratch_mib=64M", "from 1 to 16384")]
-    public void Session_RefusesABadSetting(string setting, string cure) => Assert.Contains(cure, Refusal(Layer.Gaussian(8, 8), setting));
+    public void Session_RefusesABadSetting(string setting, string cure) =>
+        Assert.Contains(cure, Refusal(Layer.Gaussian(8, 8), setting));
 
     [Fact]
     public void Run_RefusesAWrongDepth()
@@ -55,9 +58,9 @@ public sealed class RefusalTests
         graph.Graph.Initializer.Clear();
         using var driver = new Driver();
         nint blob = driver.Allocate(layer.Blob.Length);
-        using var memory = new OrtMemoryInfo(OrtMemoryInfo.allocatorCUDA, OrtAllocatorType.DeviceAllocator, 0, OrtMemType.Default);
+        using OrtMemoryInfo memory = Driver.MemoryInfo();
         using var value = OrtValue.CreateTensorValueWithData(
-            memory, Microsoft.ML.OnnxRuntime.Tensors.TensorElementType.UInt8, [layer.Blob.Length], blob, layer.Blob.Length);
+            memory, TensorElementType.UInt8, [layer.Blob.Length], blob, layer.Blob.Length);
         using var x = OrtValue.CreateTensorValueFromMemory(new BFloat16[256], [256]);
         using var options = new RunOptions();
         foreach (string path in new[] { "fused", "decoupled" })

@@ -63,7 +63,7 @@ struct TileBitmaps {
       const u32 before = Shuffle(through, (order - distance) % 8 * 4 + (order - distance) / 8 % 4);
       if (order >= distance) through += before;
     }
-    const u32 totals = Shuffle(through, kWarpLanes - 1), firsts = through - own + (totals << 16);
+    const u32 totals = Broadcast<kWarpLanes - 1>(through), firsts = through - own + (totals << 16);
     slabs[0].first = firsts & 0xFFFF;
     slabs[1].first = firsts >> 16;
     fallbacks = totals * 0x10001 >> 16;
@@ -73,8 +73,8 @@ struct TileBitmaps {
 // Where a BlockTile's `count` fallbacks are in global memory. In a valid blob the limit changes nothing.
 DEVICE const u8* FindFallbacks(const Matrix& matrix, u64 tile, u32 count) {
   const i64 start = i64{matrix.offsets[tile]} * format::kFallbackUnit;
-  const i64 limit = i64{matrix.fallback_units} * format::kFallbackUnit - (count + 15 & ~15U);
-  return matrix.fallbacks + (start < limit ? start : limit);
+  const i64 limit = i64{matrix.fallback_units} * format::kFallbackUnit - count;
+  return matrix.fallbacks + ((start < limit ? start : limit) & -format::kFallbackUnit);
 }
 
 // A FragTile's fallback exponents, with zeros for the coded weights. exponents[i][q] has rows 2i and 2i + 1, each at

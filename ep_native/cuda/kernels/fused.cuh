@@ -128,59 +128,29 @@ DEVICE void Fused(const FusedArguments& call, const u8* stages) {
   ActivationFetcher<kGroups> activations(call, first_token, first * format::kBlockTileDepth);
   Accumulator<T, kGroups> accumulator;
 
-  // Each step refills the stage that the step before it read. The steps before 0 only fill the pipeline.
+  const auto fetch = [&](int step, u32 stage) {
+    if (step < count) {
+      if (has_strip) tiles.Fetch(matrix, stage, step + 1 == count);
+      activations.Fetch(call, stage);
+    }
+    CommitCopies();  // even if empty, so that a wait always counts the same
+  };
   const int ahead = static_cast<int>(call.stages) - 1;
-  int free_stage = 0;
 #pragma unroll 1
-  for (int step = -ahead; step < count; step++) {
-    if (step >= 0) {
-      if (ahead == 1) WaitForCopies<0>();
-      WaitForCopies<1>();
-      SyncBlock();
-    }
-    if (step + ahead < count) {
-      if (has_strip) tiles.Fetch(matrix, SharedAddress(stages) + free_stage, step + ahead + 1 == count);
-      activations.Fetch(call, SharedAddress(stages) + free_stage);
-    }
-    CommitCopies();
-    free_stage = free_stage == ahead * kStageBytes<kGroups> ? 0 : free_stage + kStageBytes<kGroups>;
-    if (step >= 0 && has_strip) accumulator.Multiply(matrix, first_tile + step, stages + free_stage, warp, lane);
+  for (int step = 0; step < ahead; step++) fetch(step, SharedAddress(stages) + step * kStageBytes<kGroups>);
+
+  const u8 *const last_stage = stages + ahead * kStageBytes<kGroups>, *stage = last_stage;
+#pragma unroll 1
+  for (int step = 0; step < count; step++) {
+    if (ahead == 1) WaitForCopies<0>();
+    WaitForCopies<1>();
+    // Now this step's stage is whole, and every warp has left the last step's, which can be refilled.
+    SyncBlock();
+    fetch(step + ahead, SharedAddress(stage));
+    stage = stage == last_stage ? stages : stage + kStageBytes<kGroups>;
+    if (has_strip) accumulator.Multiply(matrix, first_tile + step, stage, warp, lane);
   }
   if (has_strip) accumulator.Write(call, split, strip * format::kStripRows + 8 * lane.g, first_token + 2 * lane.t);
-}
-
-// Adds the splits' partial sums in ascending order, then the bias, and rounds once. With no splits it writes the bias.
-template <class T>
-DEVICE void Finish(const FinishArguments& call) {
-  using Bits = typename T::Bits;
-  const u32 row = BlockX() * kBlockThreads + ThreadIndex();
-  if (row >= call.rows) return;
-  const float bias = call.bias == nullptr ? 0 : T::Widen(static_cast<const Bits*>(call.bias)[row]);
-#pragma unroll 1
-  for (u64 token = BlockY(); token < call.tokens; token += GridHeight()) {
-    float sum = 0;
-    // Eight loads are in flight at once: the kernel's time is their latency.
-#pragma unroll 1
-    for (u32 first = 0; first < call.splits; first += 8) {
-      float partials[8];
-#pragma unroll
-      for (u32 i = 0; i < 8; i++) {
-        const u64 at = (u64{first + i} * call.tokens + token) * call.padded_rows + row;
-        partials[i] = first + i < call.splits ? call.partials[at] : 0;
-      }
-#pragma unroll
-      for (const float partial : partials) sum += partial;
-    }
-    static_cast<Bits*>(call.y)[token * call.rows + row] = T::Round(sum + bias);
-  }
-}
-
-// Copies activations whose rows cp.async cannot read, for want of alignment, into ones that it can.
-DEVICE void Pad(const PadArguments& call) {
-  const u32 step = BlockX() * kBlockThreads + ThreadIndex();
-  const u64 token = BlockY();
-  if (step >= call.padded_depth) return;
-  call.padded[token * call.padded_depth + step] = step < call.depth ? call.x[token * call.depth + step] : u16{0};
 }
 
 }  // namespace ortzip::cuda

@@ -1,5 +1,6 @@
 // The module's entry points. cuda/device.cpp finds them by these names.
 #include "cuda/kernels/decompress.cuh"
+#include "cuda/kernels/edges.cuh"
 #include "cuda/kernels/fused.cuh"
 #include "cuda/kernels/gather.cuh"
 

@@ -20,13 +20,13 @@ class TileFetcher {
         fallbacks_to_(warp * kStagedTileBytes + kStagedSlabBytes + lane.index * kVectorBytes),
         lane_(lane.index),
         next_(lane_ < 2 ? offsets_[lane_] : 0),
-        begin_(Shuffle(next_, 0)) {}
+        begin_(Broadcast<0>(next_)) {}
 
   DEVICE void Fetch(const Matrix& matrix, u32 stage, bool is_last) {
     CopySlabs<0>(stage + slabs_to_);
     slabs_ += format::kBlockTileBytes;
 
-    const u32 unit = begin_ + lane_, next = Shuffle(next_, 1);
+    const u32 unit = begin_ + lane_, next = Broadcast<1>(next_);
     const u32 end = next < matrix.fallback_units ? next : matrix.fallback_units;
     CopyAsyncOrZero(stage + fallbacks_to_, matrix.fallbacks + u64{unit} * format::kFallbackUnit, unit < end);
 

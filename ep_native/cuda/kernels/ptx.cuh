@@ -102,10 +102,17 @@ DEVICE u32 CountBits(u32 value) {
   return result;
 }
 
-// The given lane's `value`. The whole warp must call this, as it must Any and Mma.
+// The given lane's `value`. The whole warp must call this, as it must Broadcast, Any and Mma.
 DEVICE u32 Shuffle(u32 value, u32 lane) {
   u32 result;
   asm volatile("shfl.sync.idx.b32 %0, %1, %2, 31, -1;" : "=r"(result) : "r"(value), "r"(lane));
+  return result;
+}
+
+template <int kLane>
+DEVICE u32 Broadcast(u32 value) {
+  u32 result;
+  asm volatile("shfl.sync.idx.b32 %0, %1, %2, 31, -1;" : "=r"(result) : "r"(value), "n"(kLane));
   return result;
 }
 

@@ -4,13 +4,12 @@ namespace OrtZipServ.Cuda.Tests;
 internal sealed record Activity(
     int Allocations, int Frees, int Synchronizations, int ModuleLoads, int GraphLaunches, int Gemms, Launch[] Launches)
 {
-    public IEnumerable<string> Kernels => Launches.Select(launch => launch.Kernel);
-
     public Launch Fused => Launches.Single(launch => launch.Kernel.StartsWith("Fused", StringComparison.Ordinal));
 }
 
 internal sealed record Launch(
-    string Kernel, int Device, int[] Grid, int SharedBytes, int LocalBytes, Counts Total, Counts MainLoop, Traffic[] Allocations);
+    string Kernel, int Device, int[] Grid, int SharedBytes, int LocalBytes,
+    Counts Total, Counts MainLoop, Traffic[] Allocations);
 
 internal sealed record Counts(long WarpInstructions, long MmaInstructions, long BankConflicts, long LocalBytesAccessed);
 

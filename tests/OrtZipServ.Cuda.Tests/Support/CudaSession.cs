@@ -7,7 +7,7 @@ namespace OrtZipServ.Cuda.Tests;
 internal sealed class CudaSession : IDisposable
 {
     /// <param name="graph">The model.</param>
-    /// <param name="settings">As <c>key=value</c>: session config entries if the key has a dot, else provider options.</param>
+    /// <param name="settings">As <c>key=value</c>. A key with a dot is the session's, any other the provider's.</param>
     public CudaSession(ZipGraph graph, params string[] settings)
     {
         Gpu.AssertNoFaults();
@@ -63,13 +63,13 @@ internal sealed class CudaSession : IDisposable
         }
     }
 
-    /// <summary>Checks the latest run's kernels, by the start of their names. A real GPU keeps no such record.</summary>
+    /// <summary>Checks the latest run's kernels, by the start of their names. A real GPU keeps no record.</summary>
     public void AssertLaunched(params string[] kernels)
     {
         if (Activity is not null)
         {
-            Assert.Collection(
-                Activity.Kernels, [.. kernels.Select<string, Action<string>>(start => name => Assert.StartsWith(start, name))]);
+            Assert.Equal(kernels.Length, Activity.Launches.Length);
+            Assert.All(Activity.Launches, (launch, i) => Assert.StartsWith(kernels[i], launch.Kernel));
         }
     }
 
@@ -77,7 +77,8 @@ internal sealed class CudaSession : IDisposable
 
     private static OrtValue ToValue(Harness.Input input)
     {
-        var value = OrtValue.CreateAllocatedTensorValue(OrtAllocator.DefaultInstance, (TensorElementType)input.Type, input.Shape);
+        var value = OrtValue.CreateAllocatedTensorValue(
+            OrtAllocator.DefaultInstance, (TensorElementType)input.Type, input.Shape);
         input.Bytes.CopyTo(value.GetTensorMutableRawData());
         return value;
     }

@@ -1,8 +1,9 @@
 using System.Runtime.InteropServices;
+using Microsoft.ML.OnnxRuntime;
 
 namespace OrtZipServ.Cuda.Tests;
 
-/// <summary>Device 0 through the driver API, current on this thread until disposed, for what ORT does not offer.</summary>
+/// <summary>Device 0 through the driver API, current on this thread until disposed.</summary>
 internal sealed unsafe class Driver : IDisposable
 {
     private readonly Stack<Action> _cleanUp = new();
@@ -20,6 +21,9 @@ internal sealed unsafe class Driver : IDisposable
             Call("cuCtxPopCurrent_v2", (nint)(&popped));
         });
     }
+
+    public static OrtMemoryInfo MemoryInfo() =>
+        new(OrtMemoryInfo.allocatorCUDA, OrtAllocatorType.DeviceAllocator, 0, OrtMemType.Default);
 
     public static void Write(nint address, ReadOnlySpan<byte> bytes)
     {
@@ -85,9 +89,10 @@ internal sealed unsafe class Driver : IDisposable
         }
     }
 
-    // On 64-bit platforms integers and pointers travel in the same registers, and a function ignores those it has no use for.
+    // On 64-bit platforms integers and pointers travel in the same registers, and a function ignores spare ones.
     private static void Call(string function, nint first = 0, nint second = 0, nint third = 0) => Check(
-        ((delegate* unmanaged<nint, nint, nint, int>)NativeLibrary.GetExport(Gpu.DriverLibrary, function))(first, second, third),
+        ((delegate* unmanaged<nint, nint, nint, int>)NativeLibrary.GetExport(Gpu.DriverLibrary, function))(
+            first, second, third),
         function);
 
     private static void Check(int result, string function)

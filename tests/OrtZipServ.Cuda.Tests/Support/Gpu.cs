@@ -15,7 +15,8 @@ namespace OrtZipServ.Cuda.Tests;
 /// </summary>
 internal static unsafe class Gpu
 {
-    private static readonly JsonSerializerOptions Json = new() { PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower };
+    private static readonly JsonSerializerOptions Json =
+        new() { PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower };
 
     public static bool IsReal { get; } = Environment.GetEnvironmentVariable("ORTZIP_TEST_DEVICE") switch
     {
@@ -28,7 +29,7 @@ internal static unsafe class Gpu
         ? NativeLibrary.Load(OperatingSystem.IsWindows() ? "nvcuda.dll" : "libcuda.so.1")
         : LoadSoftwareDevice();
 
-    /// <summary>Makes the software device another GPU, until the result is disposed. Skips the test on a real one.</summary>
+    /// <summary>Makes the software device another GPU, until the result is disposed. Skips on a real one.</summary>
     public static IDisposable Pretend(int major = 8, int minor = 0, int smCount = 108)
     {
         Skip.If(IsReal, "Needs the software device: set ORTZIP_TEST_DEVICE=software.");
@@ -46,9 +47,11 @@ internal static unsafe class Gpu
         Assert.True(faults.Length == 0, faults);
     }
 
-    private static void Configure(int major, int minor, int smCount) =>
-        ((delegate* unmanaged<int, int, int, int, void>)NativeLibrary.GetExport(DriverLibrary, "softwareDeviceConfigure"))(
-            2, major, minor, smCount);
+    private static void Configure(int major, int minor, int smCount)
+    {
+        nint configure = NativeLibrary.GetExport(DriverLibrary, "softwareDeviceConfigure");
+        ((delegate* unmanaged<int, int, int, int, void>)configure)(2, major, minor, smCount);
+    }
 
     private static string TakeText(string function) =>
         Marshal.PtrToStringUTF8(((delegate* unmanaged<nint>)NativeLibrary.GetExport(DriverLibrary, function))())!;

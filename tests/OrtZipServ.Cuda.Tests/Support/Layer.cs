@@ -27,7 +27,8 @@ internal sealed class Layer(ushort[] weights, int depth, ElementType type, bool 
     public CudaSession Open(params string[] settings) => new(AddTo(new ZipGraph()), settings);
 
     public Harness.Input Input(int tokens, string name = "x", int seed = 2) =>
-        Harness.Tensor(name, type, Harness.ToBytes(Harness.Activations(tokens * depth, type, seed), type), tokens, depth);
+        Harness.Tensor(
+            name, type, Harness.ToBytes(Harness.Activations(tokens * depth, type, seed), type), tokens, depth);
 
     /// <summary>Runs the session and checks its result, which it returns.</summary>
     public byte[] Check(CudaSession session, int tokens)
@@ -39,8 +40,8 @@ internal sealed class Layer(ushort[] weights, int depth, ElementType type, bool 
     }
 
     /// <summary>
-    /// The bound of docs/cuda.md. It holds for any order of summation, and for tensor cores, which truncate: each of the n
-    /// additions and multiplications on the way to an output errs by at most 2^-23 of the sum of the terms' magnitudes.
+    /// The bound of docs/cuda.md. It holds for any order of summation, and for tensor cores, which truncate: each of
+    /// the steps on the way to an output errs by at most 2^-23 of the sum of the terms' magnitudes.
     /// </summary>
     public void AssertProduct(Harness.Input input, byte[] output)
     {
