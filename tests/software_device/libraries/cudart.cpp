@@ -70,6 +70,9 @@ void __cudaUnregisterFatBinary() {}
 int __cudaPushCallConfiguration() {
   return Remember(Unsupported("a kernel launch through the runtime", kNotSupported));
 }
+UNSUPPORTED_CUDA(__cudaGetKernel)
+UNSUPPORTED_CUDA(__cudaLaunchKernel)
+UNSUPPORTED_CUDA(__cudaPopCallConfiguration)
 // NOLINTEND(bugprone-reserved-identifier)
 
 int cudaGetLastError() { return std::exchange(last_error, kSuccess); }
@@ -172,9 +175,6 @@ int cudaGraphInstantiate(Graph** executable, Graph* graph, u64 flags) {
 
 }  // namespace software_device
 
-UNSUPPORTED_CUDA(__cudaGetKernel)
-UNSUPPORTED_CUDA(__cudaLaunchKernel)
-UNSUPPORTED_CUDA(__cudaPopCallConfiguration)
 UNSUPPORTED_CUDA(cudaDeviceGetStreamPriorityRange)
 UNSUPPORTED_CUDA(cudaEventElapsedTime)
 UNSUPPORTED_CUDA(cudaEventRecordWithFlags)

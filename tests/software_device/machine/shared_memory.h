@@ -41,7 +41,7 @@ class SharedMemory {
 
  private:
   struct History {
-    u32 write_time = 0;  // 0: never written
+    u32 write_time = 0;                           // 0: never written
     u32 first_read_time = 0, last_read_time = 0;  // of the reads that nothing is known to follow
     Mask reader_warps = 0;
     Mask reader_lanes = 0;

@@ -86,21 +86,22 @@ TEST_F(DeviceTest, InstructionsMatchTheIsaDocument) {
 }
 
 TEST_F(DeviceTest, EveryHalfSurvivesWideningAndNarrowing) {
-  for (const std::string type : {"f16", "bf16"}) {
-    const auto wrong = RunBlock("mov.u32 r0, 0; mov.u32 r1, t; L: cvt.u16.u32 h0, r1; cvt.f32." + type +
-                                " f0, h0; cvt.rn." + type + R"(.f32 h1, f0;
+  for (const auto& [there_and_back, nans] : {std::pair("cvt.f32.f16 f0, h0; cvt.rn.f16.f32 h1, f0;", 2046),
+                                             {"cvt.f32.bf16 f0, h0; cvt.rn.bf16.f32 h1, f0;", 254}}) {
+    const auto counts =
+        RunBlock(std::string("mov.u32 r0, 0; mov.u32 r1, t; L: cvt.u16.u32 h0, r1;") + there_and_back + R"(
         testp.number.f32 p, f0; setp.ne.and.b16 q, h0, h1, p; @q add.u32 r0, r0, 0x10000; @!p add.u32 r0, r0, 1;
         add.u32 r1, r1, 32; setp.lt.u32 p, r1, 65536; @p bra L;
         red.global.add.u32 [out], r0;)");
-    EXPECT_EQ(wrong[0], type == "f16" ? 2046 : 254) << "no changed value, and this many NaNs in " << type;
+    EXPECT_EQ(counts[0], nans) << "the upper half counts changed values: " << there_and_back;
   }
 }
 
 TEST_F(DeviceTest, FusedMultiplyAddRoundsLikeTheHostInEveryMode) {
-  std::mt19937 random(1);
   std::vector<u32> in(3 * 256);
   for (const auto& [name, mode] :
        {std::pair("rn", FE_TONEAREST), {"rz", FE_TOWARDZERO}, {"rm", FE_DOWNWARD}, {"rp", FE_UPWARD}}) {
+    std::mt19937 random(mode);
     for (u32& bits : in) bits = random() % 0x7F800000 | random() << 31;
     const auto out = RunBlock(std::string(R"(mad.wide.u32 d0, t, 12, in;
         ld.f32 f0, [d0]; ld.f32 f1, [d0+4]; ld.f32 f2, [d0+8]; fma.)") +
