@@ -58,7 +58,8 @@ set_target_properties(ortzipserv PROPERTIES
   RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}"
 )
 if(WIN32)
-  set_target_properties(ortzipserv PROPERTIES PREFIX "")
+  # Without the prefix, Windows would take this file and the assembly OrtZipServ.dll for one.
+  set_target_properties(ortzipserv PROPERTIES PREFIX lib)
   target_link_options(ortzipserv PRIVATE -static)
 else()
   # nodelete: ORT unloads the library with the session options, which a session may outlive.

@@ -12,7 +12,7 @@ public static class ZipServLibrary
     {
         string architecture = RuntimeInformation.ProcessArchitecture.ToString().ToLowerInvariant();
         string platform = OperatingSystem.IsWindows() ? "win" : OperatingSystem.IsLinux() ? "linux" : "other";
-        string name = OperatingSystem.IsWindows() ? "ortzipserv.dll" : "libortzipserv.so";
+        string name = OperatingSystem.IsWindows() ? "libortzipserv.dll" : "libortzipserv.so";
         string underRuntimes = Path.Combine("runtimes", $"{platform}-{architecture}", "native", name);
 
         return SearchFolders()

@@ -53,8 +53,8 @@ public sealed class InstallTests(Feed feed)
         Run(folder, tool, "verify", job.Original, Path.Join("zip", "original.onnx"), "--run");
         Run(folder, tool, "set-runtime", "zip", "win-x64");
 
-        Assert.Equal(File.ReadAllBytes(feed.NativeLibrary("win-x64")), File.ReadAllBytes(Path.Join(folder, "zip", "ortzipserv.dll")));
-        Assert.Contains("ortzipserv.dll", File.ReadAllText(Path.Join(folder, "zip", "genai_config.json")), StringComparison.Ordinal);
+        Assert.Equal(File.ReadAllBytes(feed.NativeLibrary("win-x64")), File.ReadAllBytes(Path.Join(folder, "zip", "libortzipserv.dll")));
+        Assert.Contains("libortzipserv.dll", File.ReadAllText(Path.Join(folder, "zip", "genai_config.json")), StringComparison.Ordinal);
     }
 
     [Fact]

@@ -65,7 +65,7 @@ public sealed class GenAIFolderTests : RewriteTest
     {
         ModelCompressor.Compress(Folder["in"], Folder["out"]);
         string[] native = FolderContents.Of(Folder["out"]);
-        string foreign = OperatingSystem.IsWindows() ? "libortzipserv.so" : "ortzipserv.dll";
+        string foreign = OperatingSystem.IsWindows() ? "libortzipserv.so" : "libortzipserv.dll";
         File.Delete(Folder[$"out/{Library}"]);
         File.WriteAllText(
             Folder["out/genai_config.json"],

@@ -9,7 +9,7 @@ internal sealed record NativeLibraryFile(string Runtime, string FullPath)
     {
         ["linux-x64"] = "libortzipserv.so",
         ["linux-arm64"] = "libortzipserv.so",
-        ["win-x64"] = "ortzipserv.dll",
+        ["win-x64"] = "libortzipserv.dll",
     };
 
     public static IEnumerable<string> Runtimes => FileNames.Keys;
