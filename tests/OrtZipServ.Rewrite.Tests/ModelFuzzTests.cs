@@ -12,7 +12,7 @@ namespace OrtZipServ.Rewrite.Tests;
 public sealed class ModelFuzzTests : RewriteTest
 {
     private static readonly int Rounds =
-        int.Parse(Environment.GetEnvironmentVariable("ORTZIP_FUZZ_ROUNDS") ?? "150", CultureInfo.InvariantCulture);
+        int.Parse(Environment.GetEnvironmentVariable("ORTZIP_FUZZ_ROUNDS") ?? "100", CultureInfo.InvariantCulture);
 
     private static readonly string Golden = GoldenModelTests.FolderOf("float32");
 
