@@ -8,10 +8,13 @@ else()
   find_package(GTest REQUIRED)
 endif()
 
-add_executable(kernel_tests blob_test.cpp elements_test.cpp encoder_test.cpp kernels_test.cpp support.cpp)
+add_compile_options(-O0)  # for the tests alone, which then compile sooner
+add_library(test_support OBJECT support.cpp)
+target_link_libraries(test_support PUBLIC ortzip_cpu GTest::gtest_main)
+
+add_executable(kernel_tests blob_test.cpp elements_test.cpp encoder_test.cpp kernels_test.cpp)
 target_compile_definitions(kernel_tests PRIVATE ORTZIP_GOLDEN="${PROJECT_SOURCE_DIR}/tests/golden")
-target_compile_options(kernel_tests PRIVATE -O1)
-target_link_libraries(kernel_tests PRIVATE ortzip_cpu GTest::gtest_main)
+target_link_libraries(kernel_tests PRIVATE test_support)
 add_test(NAME kernels COMMAND kernel_tests)
 
 if(NOT CMAKE_CROSSCOMPILING)
@@ -27,10 +30,25 @@ if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND NOT ORTZIP_SANITIZE)
   target_link_libraries(emulated_avx512 PRIVATE ortzip_format)
   set_target_properties(emulated_avx512 PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
   target_link_libraries(kernel_tests PRIVATE emulated_avx512)
-  target_compile_definitions(kernel_tests PRIVATE ORTZIP_HAS_EMULATED_AVX512)
+  target_compile_definitions(test_support PRIVATE ORTZIP_HAS_EMULATED_AVX512)
 
   # A processor with neither AVX2 nor the CRC instruction: nothing outside the chosen table may use them.
   find_program(QEMU_X86_64 qemu-x86_64 REQUIRED)
   add_test(NAME kernels_on_core2 COMMAND "${QEMU_X86_64}" -cpu core2duo $<TARGET_FILE:kernel_tests>
     --gtest_filter=-*Fuzz:*EveryChangedByte*)
+endif()
+
+if(TARGET ortzipserv AND ORTZIP_SANITIZE)
+  # The package's library has the soname libonnxruntime.so.1, and no file of that name.
+  string(REPLACE "x86_64" "x64" architecture "${CMAKE_SYSTEM_PROCESSOR}")
+  string(REPLACE "aarch64" "arm64" architecture "${architecture}")
+  set(runtime "${CMAKE_CURRENT_BINARY_DIR}/libonnxruntime.so.1")
+  file(CREATE_LINK "${ORT_INCLUDE_DIR}/../../../runtimes/linux-${architecture}/native/libonnxruntime.so" "${runtime}" SYMBOLIC)
+
+  add_executable(session_tests session_test.cpp)
+  target_include_directories(session_tests SYSTEM PRIVATE "${ORT_INCLUDE_DIR}")
+  target_compile_definitions(session_tests PRIVATE ORTZIP_LIBRARY="$<TARGET_FILE:ortzipserv>")
+  target_link_libraries(session_tests PRIVATE test_support "${runtime}")
+  add_dependencies(session_tests ortzipserv)
+  add_test(NAME sessions COMMAND session_tests)
 endif()

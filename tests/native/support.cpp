@@ -55,6 +55,10 @@ Matrix Matrix::Random(int64_t rows, int64_t depth, double fallback_share, unsign
   return matrix;
 }
 
+float Matrix::At(int64_t row, int64_t k) const {
+  return std::bit_cast<float>(uint32_t{weights[row * depth + k]} << 16);
+}
+
 std::vector<uint8_t> Matrix::Encode() const {
   const format::Blob blob =
       format::Encode({weights.data(), format::SourceType::kBFloat16, format::Orientation::kRowsByDepth, rows, depth},
@@ -64,11 +68,8 @@ std::vector<uint8_t> Matrix::Encode() const {
 
 std::vector<float> Matrix::Multiply(const std::vector<float>& x) const {
   std::vector<float> y(x.size() / depth * rows);
-  for (size_t i = 0; i < y.size(); i++) {
-    for (int64_t k = 0; k < depth; k++) {
-      const auto weight = std::bit_cast<float>(uint32_t{weights[i % rows * depth + k]} << 16);
-      y[i] = std::fmaf(weight, x[i / rows * depth + k], y[i]);
-    }
+  for (int64_t i = 0; i < std::ssize(y); i++) {
+    for (int64_t k = 0; k < depth; k++) y[i] = std::fmaf(At(i % rows, k), x[i / rows * depth + k], y[i]);
   }
   return y;
 }

@@ -53,6 +53,7 @@ struct Matrix {
   // Finite weights, of which the given share has an exponent outside the window that starts at base + 1.
   static Matrix Random(int64_t rows, int64_t depth, double fallback_share, unsigned seed, int base = 115);
 
+  float At(int64_t row, int64_t k) const;
   std::vector<uint8_t> Encode() const;
   // The plain fmaf loop.
   std::vector<float> Multiply(const std::vector<float>& x) const;
