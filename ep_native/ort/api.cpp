@@ -1,5 +1,6 @@
 #include "ort/api.h"
 
+#include <cstddef>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -11,6 +12,17 @@ namespace {
 uint32_t ParseVersion(const char* version) noexcept {
   if (std::strncmp(version, "1.", 2) != 0) return ORT_API_VERSION;
   return static_cast<uint32_t>(std::strtoul(version + 2, nullptr, 10));
+}
+
+// ORT's C++ wrappers read every tensor through GetTensorData, which came with 1.23. For an older runtime, this is the
+// part of its table that kMinApiVersion promises, with the older function in that place.
+const OrtApi* WithTensorData(const OrtApi* api) noexcept {
+  static OrtApi completed{};
+  std::memcpy(&completed, api, offsetof(OrtApi, CreateLoraAdapter));  // the first function after version 18
+  completed.GetTensorData = [](const OrtValue* value, const void** data) noexcept {
+    return completed.GetTensorMutableData(const_cast<OrtValue*>(value), const_cast<void**>(data));
+  };
+  return &completed;
 }
 
 uint32_t runtime_version = 0;
@@ -28,7 +40,8 @@ OrtStatus* InitApi(const OrtApiBase& base, uint32_t min_version) noexcept {
   }
   // Once only: another session may be running. Every version of the table is the runtime's whole table.
   [[maybe_unused]] static const bool done = [&] {
-    Ort::InitApi(base.GetApi(kMinApiVersion));
+    const OrtApi* api = base.GetApi(kMinApiVersion);
+    Ort::InitApi(version < 23 ? WithTensorData(api) : api);
     runtime_version = version;
     return true;
   }();

@@ -42,12 +42,19 @@ CustomOp::CustomOp(Signature signature, const char* provider, Factory factory)
   GetInputMemoryType = [](Op, size_t) { return OrtMemTypeDefault; };
   GetOutputTypeCount = [](Op) { return size_t{1}; };
   GetOutputType = [](Op op, size_t) { return Self(op).signature_.output; };
-  GetOutputCharacteristic = [](Op, size_t) { return INPUT_OUTPUT_REQUIRED; };
+  // ORT 1.20 refuses a required output that has no fixed type, unless exactly one input has none either.
+  GetOutputCharacteristic = [](Op op, size_t) {
+    const bool typed = Self(op).signature_.output != ONNX_TENSOR_ELEMENT_DATA_TYPE_UNDEFINED;
+    return typed ? INPUT_OUTPUT_REQUIRED : INPUT_OUTPUT_OPTIONAL;
+  };
   InferOutputShapeFn = signature_.infer_shape;
 
   CreateKernelV2 = [](Op op, const OrtApi*, const OrtKernelInfo* raw_info, void** state) {
     return Guarded([&] {
       const Ort::ConstKernelInfo info(raw_info);
+      if (info.GetOutputCount() == 0 || info.GetOutputName(0).empty()) {
+        throw std::invalid_argument("the node '" + info.GetNodeName() + "' has no output.");
+      }
       auto node = std::make_unique<Node>();
       node->label = Label(Self(op).signature_.name, info);
       node->NamingErrors([&] { node->kernel = Self(op).factory_(info); });
