@@ -22,7 +22,8 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 # Results are specified bit for bit, so the compiler may not fuse a multiply and an add by itself.
 add_compile_options(-Wall -Wextra -Werror -ffp-contract=off)
 if(ORTZIP_SANITIZE)
-  add_compile_options(-fsanitize=${ORTZIP_SANITIZE} -fno-sanitize-recover=all -O1 -g1)
+  # Without inlining: instrumented, the unrolled kernels would take many minutes to compile.
+  add_compile_options(-fsanitize=${ORTZIP_SANITIZE} -fno-sanitize-recover=all -O0 -g1 -DORTZIP_INLINE=)
   add_link_options(-fsanitize=${ORTZIP_SANITIZE})
 endif()
 

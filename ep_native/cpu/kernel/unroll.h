@@ -3,7 +3,9 @@
 // inlined, and calls no library templates, so the linker cannot hand wide instructions to a caller that lacks them.
 #pragma once
 
+#ifndef ORTZIP_INLINE
 #define ORTZIP_INLINE __attribute__((always_inline))
+#endif
 
 namespace ortzip::cpu::kernel {
 
