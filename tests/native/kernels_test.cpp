@@ -51,7 +51,7 @@ TEST_P(Kernels, DecodeTheGoldenBlobs) {
 TEST_P(Kernels, DecodeEveryBitPatternUnderWindowsFromEndToEnd) {
   for (const int base : {-1, 0, 1, 120, 127, 247, 248}) {
     Matrix matrix = Matrix::Random(320, 256, 0, 1, base);
-    for (int pattern = 0; pattern < 65536; pattern++) matrix.weights[pattern] = pattern * 40503;
+    for (int pattern = 0; pattern < 65536; pattern++) matrix.weights[pattern] = pattern * 20011;
     const std::vector<uint8_t> bytes = matrix.Encode();
     ASSERT_EQ(format::BlobView::Validate(bytes).header().base, base);
     ExpectDecodes(bytes, matrix.weights);
