@@ -16,8 +16,17 @@ public sealed class Feed : IDisposable, ICollectionFixture<Feed>
 
     public Feed()
     {
-        Checkout = Environment.GetEnvironmentVariable("ORTZIP_TEST_CHECKOUT") ?? Clone(_folder["fresh clone"]);
-        Run(Checkout, Path.Join(Checkout, "scripts", "pack"), Folder, $"-p:Version={Version}").AssertSucceeded();
+        try
+        {
+            Checkout = Environment.GetEnvironmentVariable("ORTZIP_TEST_CHECKOUT") ?? Clone(_folder["fresh clone"]);
+            Run(Checkout, Path.Join(Checkout, "scripts", "pack"), Folder, $"-p:Version={Version}").AssertSucceeded();
+        }
+        catch
+        {
+            Dispose();
+            throw;
+        }
+
         foreach (string package in Directory.GetFiles(Folder, "*nupkg"))
         {
             ZipFile.ExtractToDirectory(package, _folder[Path.GetFileName(package)]);
@@ -53,6 +62,25 @@ public sealed class Feed : IDisposable, ICollectionFixture<Feed>
 
     /// <summary>An empty folder in which NuGet sees the feed.</summary>
     public string NewFolder() => Directory.CreateDirectory(_folder[$"work{Guid.NewGuid():N}"]).FullName;
+
+    /// <summary>A new console app with the C# files of <paramref name="sources"/>, ONNX Runtime and the packages.</summary>
+    public string NewApp(string sources, params string[] packages)
+    {
+        string app = NewFolder();
+        Run(app, "dotnet", "new", "console", "--name", "App", "--output", ".", "--no-restore", "--no-update-check").AssertSucceeded();
+        foreach (string package in packages.Append("Microsoft.ML.OnnxRuntime"))
+        {
+            string version = package.StartsWith("OrtZipServ", StringComparison.Ordinal) ? Version : PinnedVersion(package);
+            Run(app, "dotnet", "add", "package", package, "--version", version, "--no-restore").AssertSucceeded();
+        }
+
+        foreach (string file in Directory.GetFiles(Path.Join(Repository.Root, sources), "*.cs"))
+        {
+            File.Copy(file, Path.Join(app, Path.GetFileName(file)), overwrite: true);
+        }
+
+        return app;
+    }
 
     public void Dispose() => _folder.Dispose();
 

@@ -9,13 +9,13 @@ public sealed class InstallTests(Feed feed)
     [Fact]
     public void ANewApp_DoesTheMainJob_UnderRunAndAfterPublish()
     {
-        string app = NewApp(Path.Join("tests", "OrtZipServ.Packaging.Tests", "App"), "OrtZipServ", "OrtZipServ.Rewrite");
+        string app = feed.NewApp(LinearJob.AppSources, "OrtZipServ", "OrtZipServ.Rewrite");
         string published = feed.NewFolder();
         void AssertDoesTheJob(string folder, string program, params string[] arguments)
         {
             var job = new LinearJob(feed.NewFolder());
             string printed = Run(folder, program, [.. arguments, job.Original, job.Compressed, job.Input]);
-            Assert.Equal($"1 compressed, 0 differ\n{job.ExpectedHex}\n{job.ExpectedHex}\n", printed);
+            Assert.Equal(job.ExpectedAppOutput, printed);
         }
 
         AssertDoesTheJob(app, "dotnet", "run", "--");
@@ -34,7 +34,7 @@ public sealed class InstallTests(Feed feed)
         string prompt = expected.GetProperty("prompt").GetString()!;
         string folder = feed.NewFolder();
         string tool = InstallTool(folder);
-        string app = NewApp(Path.Join("samples", "GenerationLoop"), "OrtZipServ", "Microsoft.ML.Tokenizers");
+        string app = feed.NewApp(Path.Join("samples", "GenerationLoop"), "OrtZipServ", "Microsoft.ML.Tokenizers");
 
         Run(folder, tool, "compress", model, "-o", "zip");
 
@@ -77,24 +77,5 @@ public sealed class InstallTests(Feed feed)
     {
         Run(folder, "dotnet", "tool", "install", "ortzip", "--version", feed.Version, "--tool-path", "tools");
         return Path.Join(folder, "tools", "ortzip");
-    }
-
-    /// <summary>A new console app with the C# files of <paramref name="sources"/>, ONNX Runtime and the packages.</summary>
-    private string NewApp(string sources, params string[] packages)
-    {
-        string app = feed.NewFolder();
-        Run(app, "dotnet", "new", "console", "--name", "App", "--output", ".", "--no-restore", "--no-update-check");
-        foreach (string package in packages.Append("Microsoft.ML.OnnxRuntime"))
-        {
-            string version = package.StartsWith("OrtZipServ", StringComparison.Ordinal) ? feed.Version : Feed.PinnedVersion(package);
-            Run(app, "dotnet", "add", "package", package, "--version", version, "--no-restore");
-        }
-
-        foreach (string file in Directory.GetFiles(Path.Join(Repository.Root, sources), "*.cs"))
-        {
-            File.Copy(file, Path.Join(app, Path.GetFileName(file)), overwrite: true);
-        }
-
-        return app;
     }
 }

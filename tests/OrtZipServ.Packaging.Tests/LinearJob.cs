@@ -31,6 +31,9 @@ internal sealed class LinearJob
         ExpectedHex = Convert.ToHexString(Weights.Bytes(y));
     }
 
+    /// <summary>The app that does this job, relative to the checkout.</summary>
+    public static string AppSources => Path.Join("tests", "OrtZipServ.Packaging.Tests", "App");
+
     public string Original { get; }
 
     /// <summary>Where the compressed model is to go.</summary>
@@ -39,4 +42,6 @@ internal sealed class LinearJob
     public string Input { get; }
 
     public string ExpectedHex { get; }
+
+    public string ExpectedAppOutput => $"1 compressed, 0 differ\n{ExpectedHex}\n{ExpectedHex}\n";
 }

@@ -3,38 +3,38 @@ using OrtZipServ.Rewrite;
 
 namespace OrtZipServ.Packaging.Tests;
 
-/// <summary>The packaged libraries of the other platforms, in those platforms' real ONNX Runtime, through Host/.</summary>
+/// <summary>The packaged libraries of the other platforms, in those platforms' real ONNX Runtime.</summary>
 [Collection(nameof(Feed))]
-public sealed class PlatformTests(Feed feed)
+public sealed class PlatformTests(Feed feed, Wine wine) : IClassFixture<Wine>
 {
     [Fact]
-    public void LinuxArm64_RunsUnderQemu() =>
-        AssertRuns("linux-arm64", "libonnxruntime.so", ["qemu-aarch64", "-L", "/usr/aarch64-linux-gnu", "./host"], path => path);
+    public void LinuxArm64_RunsUnderQemu() => AssertHostRuns(
+        "linux-arm64",
+        "libonnxruntime.so",
+        (folder, arguments) => Feed.Run(folder, "qemu-aarch64", ["-L", "/usr/aarch64-linux-gnu", "./host", .. arguments]));
 
     [Fact]
-    public void WinX64_RunsUnderWine()
+    public void WinX64_RunsUnderWine() =>
+        AssertHostRuns("win-x64", "onnxruntime.dll", (folder, arguments) => wine.Run(folder, ["host.exe", .. arguments]));
+
+    [Fact]
+    public void AnAppPublishedForWindows_DoesTheMainJobUnderWine()
     {
-        string prefix = $"WINEPREFIX={feed.NewFolder()}";
-        try
-        {
-            // Without the overrides, a new prefix offers to download Mono and Gecko.
-            string[] wine = ["env", prefix, "WINEDEBUG=-all", "WINEDLLOVERRIDES=mscoree,mshtml=", "wine", "host.exe"];
-            AssertRuns("win-x64", "onnxruntime.dll", wine, path => $"Z:{path.Replace('/', '\\')}");
-        }
-        finally
-        {
-            Feed.Run(feed.Folder, "env", prefix, "wineserver", "--wait");
-        }
+        string app = feed.NewApp(LinearJob.AppSources, "OrtZipServ.Rewrite");
+        var job = new LinearJob(feed.NewFolder());
+
+        Feed.Run(app, "dotnet", "publish", "--runtime", "win-x64", "--self-contained", "--output", "published").AssertSucceeded();
+        Outcome outcome = wine.Run(Path.Join(app, "published"), "App.exe", job.Original, job.Compressed, job.Input);
+
+        Assert.Equal(job.ExpectedAppOutput, outcome.AssertSucceeded().Output.ReplaceLineEndings("\n"));
     }
 
-    private void AssertRuns(string platform, string runtimeName, string[] command, Func<string, string> toGuestPath)
+    private void AssertHostRuns(string platform, string runtimeName, Func<string, string[], Outcome> runHost)
     {
         string host = BuildHost(platform);
-        string runtime = toGuestPath(Path.Join(Feed.OrtPackage, "runtimes", platform, "native", runtimeName));
-        Outcome Run(string route, string model, LinearJob job) => Feed.Run(
-            host,
-            command[0],
-            [.. command[1..], runtime, toGuestPath(feed.NativeLibrary(platform)), route, toGuestPath(model), toGuestPath(job.Input), $"{LinearJob.Depth}"]);
+        string runtime = Path.Join(Feed.OrtPackage, "runtimes", platform, "native", runtimeName);
+        Outcome Run(string route, string model, LinearJob job) =>
+            runHost(host, [runtime, feed.NativeLibrary(platform), route, model, job.Input, $"{LinearJob.Depth}"]);
 
         // One token takes the fused path, and a hundred the decoupled one.
         LinearJob few = new(feed.NewFolder(), tokens: 1), many = new(feed.NewFolder(), tokens: 100);
