@@ -47,6 +47,14 @@ class Decoder {
     Prefetch<1>(tiles_.offsets + 4 * int64_t{tile}, 64);
   }
 
+  // Asks for one line of each page several BlockTiles ahead, so that the page walk is over when the stream gets there.
+  // It pays only where the caller keeps pace with memory.
+  ORTZIP_INLINE void TouchPagesAhead(int tile) const {
+    const uint8_t* slabs = tiles_.slabs + int64_t{tile} * format::kBlockTileBytes;
+    Prefetch<1>(slabs, kPagePrefetch);
+    Prefetch<1>(slabs, kPagePrefetch + format::kBlockTileBytes / 2);
+  }
+
   // Calls use(k, pairs) for each of the BlockTile's depth steps in turn, with the part's rows as BF16 in two vectors.
   template <class Use>
   ORTZIP_INLINE void Decode(int part, const Use& use) const {
@@ -59,6 +67,7 @@ class Decoder {
   static constexpr int kTileGroups = format::kBlockTileSlabs * kParts * kGroups;
   // `Start` reads across a whole BlockTile at once, so its lines must be asked for more than a BlockTile ahead.
   static constexpr int kSlabPrefetch = format::kBlockTileBytes + 1536;
+  static constexpr int kPagePrefetch = 24000;
   static constexpr int kFallbackPrefetch = 256;
 
   struct Part {

@@ -23,6 +23,7 @@ __attribute__((noinline)) void FusedPass(const format::BlockTiles& tiles, const 
   Decoder<V> decoder(tiles);
   Bytes stash[2][format::kBlockTileDepth];
   for (int tile = 0; tile < tiles.count; tile++) {
+    if constexpr (!kHasMore) decoder.TouchPagesAhead(tile);
     decoder.Start(tile);
     const float* steps = x.data + tile * x.stride;
 #pragma GCC unroll 1
