@@ -8,10 +8,22 @@ namespace OrtZipServ.Packaging.Tests;
 public sealed class PlatformTests(Feed feed, Wine wine) : IClassFixture<Wine>
 {
     [Fact]
-    public void LinuxArm64_RunsUnderQemu() => AssertHostRuns(
-        "linux-arm64",
-        "libonnxruntime.so",
-        (folder, arguments) => Feed.Run(folder, "qemu-aarch64", ["-L", "/usr/aarch64-linux-gnu", "./host", .. arguments]));
+    public void LinuxArm64_RunsUnderQemu()
+    {
+        // ONNX Runtime crashes on the host's x86 /proc/cpuinfo, so the guest's root has an Arm one.
+        string root = feed.NewFolder();
+        Directory.CreateSymbolicLink(Path.Join(root, "lib"), "/usr/aarch64-linux-gnu/lib");
+        File.WriteAllLines(
+            Path.Join(Directory.CreateDirectory(Path.Join(root, "proc")).FullName, "cpuinfo"),
+            Directory.GetDirectories("/sys/devices/system/cpu", "cpu*").Select(cpu => Path.GetFileName(cpu)[3..])
+                .Where(number => number.All(char.IsAsciiDigit))
+                .Select(number => $"processor\t: {number}\nCPU implementer\t: 0x41\nCPU architecture: 8\nCPU part\t: 0xd08\n"));
+
+        AssertHostRuns(
+            "linux-arm64",
+            "libonnxruntime.so",
+            (folder, arguments) => Feed.Run(folder, "qemu-aarch64", ["-cpu", "cortex-a72", "-L", root, "./host", .. arguments]));
+    }
 
     [Fact]
     public void WinX64_RunsUnderWine() =>
