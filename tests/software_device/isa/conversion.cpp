@@ -15,7 +15,8 @@ void Unpack(const Instruction& in, Warp& warp, Mask mask) {
   const int bits = in.form.source_type.bits;
   for (const int lane : SetBits{mask}) {
     const u64 whole = warp[in.sources[0]][lane];
-    for (int i = 0; i < in.destination_count; i++) warp[in.destinations[i]][lane] = whole >> i * bits & LowBits(bits);
+    for (int i = 0; i < in.destination_count; i++)
+      warp[in.destinations[i]][lane] = whole >> i * bits % 64 & LowBits(bits);
   }
 }
 

@@ -22,7 +22,7 @@ void Realwise(Statement& s, Function) {
   Lanewise(s, [](Lane x) {
     const Type type = x.form.type.Element();
     u64 result = 0;
-    for (int shift = 0; shift < x.form.type.bits; shift += type.bits) {
+    for (int shift = 0; shift <= (x.form.type.is_pair ? 16 : 0); shift += 16) {
       const auto read = [&](u64 bits) { return ReadFloat(bits >> shift & LowBits(type.bits), type, x.form); };
       result |= WriteFloat(Function{}(Reals{read(x.a), read(x.b), read(x.c), x.form}), type, x.form) << shift;
     }

@@ -87,10 +87,10 @@ void MultiplyAccumulate(const Instruction& in, Warp& warp, Mask mask) {
   const int steps = in.form.mode, step_depth = 128 / a_type.bits;
   const Slot *a_slots = in.sources.data(), *b_slots = a_slots + 2 * steps;
 
-  double sums[16][8], b_rows[16][8];
+  double sums[16][8], b_rows[16][8] = {};
   ReadAccumulators(warp, b_slots + steps, in.form.type, sums);
   for (int step = 0; step < steps; step++) {
-    Fragment a[2], b;
+    Fragment a[2] = {}, b = {};
     ReadFragment(warp[a_slots[2 * step]], a_type, a[0]);
     ReadFragment(warp[a_slots[2 * step + 1]], a_type, a[1]);
     ReadFragment(warp[b_slots[step]], b_type, b);
