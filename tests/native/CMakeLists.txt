@@ -26,7 +26,7 @@ endif()
 
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND NOT ORTZIP_SANITIZE)
   add_library(emulated_avx512 OBJECT ../../ep_native/cpu/isa/avx512.cpp)
-  target_compile_options(emulated_avx512 PRIVATE -O1 -mavx2 -mfma -w -include "${CMAKE_CURRENT_SOURCE_DIR}/emulated_avx512.h")
+  target_compile_options(emulated_avx512 PRIVATE -O1 -mavx2 -mfma -w -Wno-psabi -include "${CMAKE_CURRENT_SOURCE_DIR}/emulated_avx512.h")
   target_link_libraries(emulated_avx512 PRIVATE ortzip_format)
   set_target_properties(emulated_avx512 PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
   target_link_libraries(kernel_tests PRIVATE emulated_avx512)
