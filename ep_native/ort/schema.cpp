@@ -138,7 +138,9 @@ void MatrixAttributes::Check(const format::Header& header) const {
                               ", but the blob has " + Describe({header.rows, header.depth, header.base}) + "." + kCure);
 }
 
-ONNXTensorElementDataType ReadOutputType(Ort::ConstKernelInfo info) { return ToActivationType(ReadAttribute(info, "to")); }
+ONNXTensorElementDataType ReadOutputType(Ort::ConstKernelInfo info) {
+  return ToActivationType(ReadAttribute(info, "to"));
+}
 
 MatMulCall MatMulCall::Prepare(Ort::KernelContext context, Ort::ConstValue bias, int64_t rows, int64_t depth) {
   const Ort::ConstValue x = context.GetInput(0);

@@ -20,7 +20,7 @@ public static class ZipServLibrary
             .FirstOrDefault(File.Exists)
             ?? throw new DllNotFoundException(
                 $"{name} for {RuntimeInformation.RuntimeIdentifier} is not in {AppContext.BaseDirectory}. " +
-                "OrtZipServ ships it for linux-x64, linux-arm64 and win-x64: deploy the app's runtimes folder with it.");
+                "OrtZipServ ships it for linux-x64, linux-arm64 and win-x64: deploy the runtimes folder too.");
     }
 
     private static IEnumerable<string> SearchFolders()

@@ -6,13 +6,13 @@ namespace OrtZipServ;
 public static partial class ZipServSessionOptionsExtensions
 {
     /// <summary>
-    /// Registers <c>ZipMatMul</c> and <c>ZipGather</c> for the CPU and CUDA providers, so that a session made with these
-    /// options opens a model written by <c>ortzip compress</c>. Other models are not affected.
+    /// Registers <c>ZipMatMul</c> and <c>ZipGather</c> for the CPU and CUDA providers, so that a session made with
+    /// these options opens a model written by <c>ortzip compress</c>. Other models are not affected.
     /// </summary>
     /// <param name="options">The options to register with.</param>
     /// <returns><paramref name="options"/>.</returns>
     /// <exception cref="DllNotFoundException">The app has no native library for this platform.</exception>
-    /// <exception cref="OnnxRuntimeException">ONNX Runtime could not load the library, or is too old for it.</exception>
+    /// <exception cref="OnnxRuntimeException">ONNX Runtime cannot load the library, or is too old.</exception>
     public static SessionOptions RegisterZipServ(this SessionOptions options)
     {
         ArgumentNullException.ThrowIfNull(options);

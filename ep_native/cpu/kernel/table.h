@@ -7,7 +7,7 @@
 namespace ortzip::cpu::kernel {
 
 template <class V>
-consteval Kernels MakeTable(const char* name) {
+consteval Kernels MakeTable(const char* name) noexcept {
   return {name, V::kRows / 2, Fused<V>, DecodePanel<V>, MultiplyPanel<V>, OrderRows<V>};
 }
 
