@@ -69,8 +69,10 @@ public sealed class BadInputTests
     public void Run_RefusesAWrongBias()
     {
         using var harness = new Harness(
-            new ZipGraph().Input("x", Float).Initializer("bias", Float, 3, new byte[12]).MatMul(Blob(), Float, bias: "bias"));
-        Assert.Contains("It must be [70]", Assert.Throws<OnnxRuntimeException>(() => harness.Run(Float, [], 1, Depth)).Message);
+            new ZipGraph().Input("x", Float).Initializer("bias", Float, 3, new byte[12])
+                .MatMul(Blob(), Float, bias: "bias"));
+        Assert.Contains(
+            "It must be [70]", Assert.Throws<OnnxRuntimeException>(() => harness.Run(Float, [], 1, Depth)).Message);
     }
 
     [Fact]

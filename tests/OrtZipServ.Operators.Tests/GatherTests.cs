@@ -21,7 +21,8 @@ public sealed class GatherTests
             ? Weights.Bytes(Weights.Generate(256, 256, (row, k) => (ushort)(((row * 256) + k) << 3)))
             : Weights.ToSource(Weights.Generate(256, 256, (row, k) => (ushort)((k * 256) + row)), layout);
         using var harness = new Harness(
-            new ZipGraph().Input("indices", ElementType.Int64).Gather(BlobEncoder.Encode(source, layout), (ElementType)type));
+            new ZipGraph().Input("indices", ElementType.Int64)
+                .Gather(BlobEncoder.Encode(source, layout), (ElementType)type));
 
         Assert.Equal(source, harness.Run(Indices([.. Enumerable.Range(0, 256).Select(i => (long)i)], 256)).Bytes);
     }
@@ -32,7 +33,8 @@ public sealed class GatherTests
     [InlineData(new long[0], new long[] { 2, 0 })]
     public void Run_TakesAnyShapeAndIndexType(long[] indices, long[] shape)
     {
-        float[] expected = [.. indices.SelectMany(i => Table.Skip((int)(i + Rows) % Rows * Depth).Take(Depth)).Select(Weights.ToSingle)];
+        float[] expected = [.. indices.SelectMany(i => Table.Skip((int)(i + Rows) % Rows * Depth).Take(Depth))
+            .Select(Weights.ToSingle)];
         Harness.Input narrow = Harness.Tensor(
             "indices", ElementType.Int32, Weights.Bytes(Array.ConvertAll(indices, i => (int)i)), shape);
         foreach (Harness.Input input in new[] { Indices(indices, shape), narrow })
@@ -68,7 +70,8 @@ public sealed class GatherTests
         ZipGraph graph = Graph(ElementType.Int64);
         graph.Graph.Output[0] = ZipGraph.Value("y", ElementType.Float16);
         using var harness = new Harness(graph);
-        Assert.Contains("another type", Assert.Throws<OnnxRuntimeException>(() => harness.Run(Indices([0], 1))).Message);
+        Assert.Contains(
+            "another type", Assert.Throws<OnnxRuntimeException>(() => harness.Run(Indices([0], 1))).Message);
     }
 
     private static ZipGraph Graph(ElementType indexType, object?[]? shape = null) =>

@@ -5,7 +5,9 @@ using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Operators.Tests;
 
-/// <summary>A real session on the CPU provider. Values go in and out as floats, whatever their type in the graph.</summary>
+/// <summary>
+/// A real session on the CPU provider. Values go in and out as floats, whatever their type in the graph.
+/// </summary>
 internal sealed class Harness : IDisposable
 {
     private readonly InferenceSession _session;
@@ -53,7 +55,8 @@ internal sealed class Harness : IDisposable
             (int token, int row) = Math.DivRem(i, rows);
             for (int k = 0; k < depth; k++)
             {
-                y[i] = MathF.FusedMultiplyAdd(Weights.ToSingle(weights[(row * depth) + k]), x[(token * depth) + k], y[i]);
+                y[i] =
+                    MathF.FusedMultiplyAdd(Weights.ToSingle(weights[(row * depth) + k]), x[(token * depth) + k], y[i]);
             }
 
             y[i] = bias is null ? y[i] : y[i] + bias[row];

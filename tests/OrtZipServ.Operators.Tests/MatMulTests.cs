@@ -70,7 +70,8 @@ public sealed class MatMulTests
         {
             float[] x = Harness.Activations(tokens * Depth, type);
             Assert.Equal(
-                Harness.ToBytes(Harness.Reference(weights, Depth, x, bias), type), harness.Run(type, x, tokens, Depth).Bytes);
+                Harness.ToBytes(Harness.Reference(weights, Depth, x, bias), type),
+                    harness.Run(type, x, tokens, Depth).Bytes);
         }
     }
 
@@ -124,5 +125,6 @@ public sealed class MatMulTests
         new ZipGraph().Input("x", type).MatMul(Weights.ToBlob(weights, weights.Length / depth, depth), type);
 
     private static void AssertExact(Harness harness, ushort[] weights, int depth, float[] x) =>
-        Assert.Equal(Weights.Bytes(Harness.Reference(weights, depth, x)), harness.Run(Float, x, x.Length / depth, depth).Bytes);
+        Assert.Equal(
+            Weights.Bytes(Harness.Reference(weights, depth, x)), harness.Run(Float, x, x.Length / depth, depth).Bytes);
 }

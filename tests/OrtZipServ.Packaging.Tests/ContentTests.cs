@@ -17,11 +17,13 @@ public sealed class ContentTests(Feed feed)
     {
         XDocument manifest = XDocument.Load(Path.Join(feed.Contents(id), $"{id}.nuspec"));
         string[] Names(string package, string pattern) =>
-            [.. Directory.GetFiles(Path.Join(package, "lib", "net10.0"), pattern).Select(file => Path.GetFileNameWithoutExtension(file)).Order()];
+            [.. Directory.GetFiles(Path.Join(package, "lib", "net10.0"), pattern)
+                .Select(file => Path.GetFileNameWithoutExtension(file)).Order()];
 
         Assert.Equal(
             dependencies.Split(' '),
-            manifest.Descendants().Where(item => item.Name.LocalName == "dependency").Select(item => (string)item.Attribute("id")!).Order());
+            manifest.Descendants().Where(item => item.Name.LocalName == "dependency")
+                .Select(item => (string)item.Attribute("id")!).Order());
         Assert.Equal(assemblies.Split(' '), Names(feed.Contents(id), "*.dll"));
         Assert.Equal(assemblies.Split(' '), Names(feed.Contents(id, "snupkg"), "*.pdb"));
         Assert.Contains(id, Names(feed.Contents(id), "*.xml"));
@@ -31,17 +33,21 @@ public sealed class ContentTests(Feed feed)
     [Fact]
     public void TheTool_HasOurLibraryAndTheRuntimeForEachPlatformAndNoOther()
     {
-        string[] platforms = Directory.GetDirectories(Path.Join(feed.Contents("ortzip"), "tools", "net10.0", "any", "runtimes"), "*-*");
+        string[] platforms =
+            Directory.GetDirectories(Path.Join(feed.Contents("ortzip"), "tools", "net10.0", "any", "runtimes"), "*-*");
 
         Assert.Equal(["linux-arm64", "linux-x64", "win-x64"], platforms.Select(Path.GetFileName).Order());
-        Assert.All(platforms, platform => Assert.Single(Directory.GetFiles(Path.Join(platform, "native"), "*ortzipserv.*")));
-        Assert.All(platforms, platform => Assert.Single(Directory.GetFiles(Path.Join(platform, "native"), "*onnxruntime.*")));
+        Assert.All(
+            platforms, platform => Assert.Single(Directory.GetFiles(Path.Join(platform, "native"), "*ortzipserv.*")));
+        Assert.All(
+            platforms, platform => Assert.Single(Directory.GetFiles(Path.Join(platform, "native"), "*onnxruntime.*")));
     }
 
     [Theory]
     [MemberData(nameof(Platforms))]
     public void ANativeLibrary_HoldsTheCudaKernels(string platform) =>
-        Assert.True(File.ReadAllBytes(feed.NativeLibrary(platform)).AsSpan().IndexOf("mma.sync.aligned.m16n8k16"u8) >= 0);
+        Assert.True(
+            File.ReadAllBytes(feed.NativeLibrary(platform)).AsSpan().IndexOf("mma.sync.aligned.m16n8k16"u8) >= 0);
 
     [Theory]
     [InlineData("linux-x64")]
@@ -51,7 +57,8 @@ public sealed class ContentTests(Feed feed)
         string listing = Inspect(platform, "readelf", "--wide", "--dyn-syms", "--dynamic");
 
         Assert.Equal(EntryPoints, Find(listing, @"(?:GLOBAL|WEAK|UNIQUE) +\w+ +\d+ (\S+)"));
-        Assert.All(Find(listing, @"NEEDED.*\[(.*)\]"), name => Assert.Matches(@"^(libc|libm|ld-linux.*)\.so\.\d$", name));
+        Assert.All(
+            Find(listing, @"NEEDED.*\[(.*)\]"), name => Assert.Matches(@"^(libc|libm|ld-linux.*)\.so\.\d$", name));
         Assert.InRange(Find(listing, @"@GLIBC_([\d.]+)").Max(Version.Parse)!, new Version(2, 2), new Version(2, 35));
     }
 

@@ -42,7 +42,8 @@ public sealed class Feed : IDisposable, ICollectionFixture<Feed>
             """);
     }
 
-    public static string OrtPackage => Path.Join(BuildProperty("NuGetPackageRoot"), "microsoft.ml.onnxruntime", PinnedVersion("Microsoft.ML.OnnxRuntime"));
+    public static string OrtPackage => Path.Join(
+        BuildProperty("NuGetPackageRoot"), "microsoft.ml.onnxruntime", PinnedVersion("Microsoft.ML.OnnxRuntime"));
 
     public string Checkout { get; }
 
@@ -63,14 +64,18 @@ public sealed class Feed : IDisposable, ICollectionFixture<Feed>
     /// <summary>An empty folder in which NuGet sees the feed.</summary>
     public string NewFolder() => Directory.CreateDirectory(_folder[$"work{Guid.NewGuid():N}"]).FullName;
 
-    /// <summary>A new console app with the C# files of <paramref name="sources"/>, ONNX Runtime and the packages.</summary>
+    /// <summary>
+    /// A new console app with the C# files of <paramref name="sources"/>, ONNX Runtime and the packages.
+    /// </summary>
     public string NewApp(string sources, params string[] packages)
     {
         string app = NewFolder();
-        Run(app, "dotnet", "new", "console", "--name", "App", "--output", ".", "--no-restore", "--no-update-check").AssertSucceeded();
+        Run(app, "dotnet", "new", "console", "--name", "App", "--output", ".", "--no-restore", "--no-update-check")
+            .AssertSucceeded();
         foreach (string package in packages.Append("Microsoft.ML.OnnxRuntime"))
         {
-            string version = package.StartsWith("OrtZipServ", StringComparison.Ordinal) ? Version : PinnedVersion(package);
+            string version =
+                package.StartsWith("OrtZipServ", StringComparison.Ordinal) ? Version : PinnedVersion(package);
             Run(app, "dotnet", "add", "package", package, "--version", version, "--no-restore").AssertSucceeded();
         }
 
@@ -94,7 +99,8 @@ public sealed class Feed : IDisposable, ICollectionFixture<Feed>
         };
 
         // The test host's own MSBuild settings are not a user's, and a build server would hold the pipes open.
-        foreach (string name in start.Environment.Keys.Where(key => key.StartsWith("MSBuild", StringComparison.OrdinalIgnoreCase)).ToList())
+        foreach (string name in start.Environment.Keys.Where(
+            key => key.StartsWith("MSBuild", StringComparison.OrdinalIgnoreCase)).ToList())
         {
             start.Environment.Remove(name);
         }
@@ -116,7 +122,8 @@ public sealed class Feed : IDisposable, ICollectionFixture<Feed>
         }
 
         static string[] Git(params string[] arguments) =>
-            Run(Repository.Root, "git", arguments).AssertSucceeded().Output.Split('\0', StringSplitOptions.RemoveEmptyEntries);
+            Run(Repository.Root, "git", arguments).AssertSucceeded()
+                .Output.Split('\0', StringSplitOptions.RemoveEmptyEntries);
 
         Git("clone", "--quiet", "--depth=1", new Uri(Repository.Root).AbsoluteUri, clone);
         foreach (string name in Git("diff", "-z", "--name-only", "--no-renames", "HEAD")

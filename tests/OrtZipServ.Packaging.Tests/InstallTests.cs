@@ -20,7 +20,8 @@ public sealed class InstallTests(Feed feed)
 
         AssertDoesTheJob(app, "dotnet", "run", "--");
         Run(app, "dotnet", "publish", "--output", Path.Join(published, "portable"));
-        Run(app, "dotnet", "publish", "--output", Path.Join(published, "flat"), "--use-current-runtime", "--no-self-contained");
+        Run(app, "dotnet", "publish", "--output", Path.Join(published, "flat"), "--use-current-runtime",
+            "--no-self-contained");
         Directory.Delete(app, recursive: true);
         AssertDoesTheJob(published, "dotnet", Path.Join("portable", "App.dll"));
         AssertDoesTheJob(published, "dotnet", Path.Join("flat", "App.dll"));
@@ -30,7 +31,8 @@ public sealed class InstallTests(Feed feed)
     public void TheToolAndANewApp_TakeARealModelToItsTokens()
     {
         string model = RealModels.Folder("smollm2-135m");
-        JsonElement expected = JsonSerializer.Deserialize<JsonElement>(File.ReadAllText(Path.Join(model, "expected.json"))).GetProperty("cases")[1];
+        JsonElement expected = JsonSerializer.Deserialize<JsonElement>(File.ReadAllText(
+            Path.Join(model, "expected.json"))).GetProperty("cases")[1];
         string prompt = expected.GetProperty("prompt").GetString()!;
         string folder = feed.NewFolder();
         string tool = InstallTool(folder);
@@ -38,7 +40,8 @@ public sealed class InstallTests(Feed feed)
 
         Run(folder, tool, "compress", model, "-o", "zip");
 
-        Assert.Equal($"{prompt}{expected.GetProperty("greedy_text")}\n", Run(app, "dotnet", "run", "--", Path.Join(folder, "zip"), prompt));
+        Assert.Equal($"{prompt}{expected.GetProperty("greedy_text")}\n",
+            Run(app, "dotnet", "run", "--", Path.Join(folder, "zip"), prompt));
     }
 
     [Fact]
@@ -47,14 +50,17 @@ public sealed class InstallTests(Feed feed)
         string folder = feed.NewFolder();
         string tool = InstallTool(folder);
         var job = new LinearJob(Directory.CreateDirectory(Path.Join(folder, "model")).FullName);
-        File.WriteAllText(Path.Join(folder, "model", "genai_config.json"), """{ "model": { "decoder": { "filename": "original.onnx" } } }""");
+        File.WriteAllText(Path.Join(folder, "model", "genai_config.json"),
+            """{ "model": { "decoder": { "filename": "original.onnx" } } }""");
 
         Run(folder, tool, "compress", "model", "-o", "zip");
         Run(folder, tool, "verify", job.Original, Path.Join("zip", "original.onnx"), "--run");
         Run(folder, tool, "set-runtime", "zip", "win-x64");
 
-        Assert.Equal(File.ReadAllBytes(feed.NativeLibrary("win-x64")), File.ReadAllBytes(Path.Join(folder, "zip", "libortzipserv.dll")));
-        Assert.Contains("libortzipserv.dll", File.ReadAllText(Path.Join(folder, "zip", "genai_config.json")), StringComparison.Ordinal);
+        Assert.Equal(File.ReadAllBytes(feed.NativeLibrary("win-x64")),
+            File.ReadAllBytes(Path.Join(folder, "zip", "libortzipserv.dll")));
+        Assert.Contains("libortzipserv.dll", File.ReadAllText(Path.Join(folder, "zip", "genai_config.json")),
+            StringComparison.Ordinal);
     }
 
     [Fact]

@@ -2,7 +2,9 @@ using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Packaging.Tests;
 
-/// <summary>A model <c>y = x w</c> and an input, as files, with the bytes that docs/operators.md promises for y.</summary>
+/// <summary>
+/// A model <c>y = x w</c> and an input, as files, with the bytes that docs/operators.md promises for y.
+/// </summary>
 internal sealed class LinearJob
 {
     public const int Depth = 200;
@@ -23,7 +25,8 @@ internal sealed class LinearJob
         }
 
         var model = new ModelBuilder();
-        model.Output(model.Node("MatMul", [model.Input("x", ElementType.Float, "tokens", Depth), model.Add(ModelBuilder.Tensor("w", ElementType.Float, [Depth, Rows], w))]));
+        model.Output(model.Node("MatMul", [model.Input("x", ElementType.Float, "tokens", Depth),
+            model.Add(ModelBuilder.Tensor("w", ElementType.Float, [Depth, Rows], w))]));
         Original = model.Save(Path.Join(folder, "original.onnx"));
         Compressed = Path.Join(folder, "compressed.onnx");
         Input = Path.Join(folder, "x.bin");

@@ -17,17 +17,20 @@ public sealed class PlatformTests(Feed feed, Wine wine) : IClassFixture<Wine>
             Path.Join(Directory.CreateDirectory(Path.Join(root, "proc")).FullName, "cpuinfo"),
             Directory.GetDirectories("/sys/devices/system/cpu", "cpu*").Select(cpu => Path.GetFileName(cpu)[3..])
                 .Where(number => number.All(char.IsAsciiDigit))
-                .Select(number => $"processor\t: {number}\nCPU implementer\t: 0x41\nCPU architecture: 8\nCPU part\t: 0xd08\n"));
+                .Select(number =>
+                    $"processor\t: {number}\nCPU implementer\t: 0x41\nCPU architecture: 8\nCPU part\t: 0xd08\n"));
 
         AssertHostRuns(
             "linux-arm64",
             "libonnxruntime.so",
-            (folder, arguments) => Feed.Run(folder, "qemu-aarch64", ["-cpu", "cortex-a72", "-L", root, "./host", .. arguments]));
+            (folder, arguments) =>
+                Feed.Run(folder, "qemu-aarch64", ["-cpu", "cortex-a72", "-L", root, "./host", .. arguments]));
     }
 
     [Fact]
     public void WinX64_RunsUnderWine() =>
-        AssertHostRuns("win-x64", "onnxruntime.dll", (folder, arguments) => wine.Run(folder, ["host.exe", .. arguments]));
+        AssertHostRuns(
+            "win-x64", "onnxruntime.dll", (folder, arguments) => wine.Run(folder, ["host.exe", .. arguments]));
 
     [Fact]
     public void AnAppPublishedForWindows_DoesTheMainJobUnderWine()
@@ -35,7 +38,8 @@ public sealed class PlatformTests(Feed feed, Wine wine) : IClassFixture<Wine>
         string app = feed.NewApp(LinearJob.AppSources, "OrtZipServ.Rewrite");
         var job = new LinearJob(feed.NewFolder());
 
-        Feed.Run(app, "dotnet", "publish", "--runtime", "win-x64", "--self-contained", "--output", "published").AssertSucceeded();
+        Feed.Run(app, "dotnet", "publish", "--runtime", "win-x64", "--self-contained", "--output", "published")
+            .AssertSucceeded();
         Outcome outcome = wine.Run(Path.Join(app, "published"), "App.exe", job.Original, job.Compressed, job.Input);
 
         Assert.Equal(job.ExpectedAppOutput, outcome.AssertSucceeded().Output.ReplaceLineEndings("\n"));

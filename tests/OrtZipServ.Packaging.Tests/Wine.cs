@@ -18,7 +18,8 @@ public sealed class Wine : IDisposable
 
     /// <summary>Runs a Windows program. Arguments that are full paths go to it as Windows paths.</summary>
     internal Outcome Run(string folder, params string[] command) =>
-        InPrefix(folder, ["wine", .. command.Select(word => word.StartsWith('/') ? $"Z:{word.Replace('/', '\\')}" : word)]);
+        InPrefix(
+            folder, ["wine", .. command.Select(word => word.StartsWith('/') ? $"Z:{word.Replace('/', '\\')}" : word)]);
 
     private Outcome InPrefix(string folder, params string[] command) =>
         Feed.Run(folder, "env", [$"WINEPREFIX={_prefix.Root}", "WINEDEBUG=-all", .. command]);

@@ -9,7 +9,8 @@ using OrtZipServ.Rewrite;
 float[] x = MemoryMarshal.Cast<byte, float>(File.ReadAllBytes(input)).ToArray();
 
 CompressionReport report = ModelCompressor.Compress(original, compressed);
-Console.WriteLine($"{report.Compressed.Count} compressed, {ModelVerifier.Verify(original, compressed).Differences.Count} differ");
+int differences = ModelVerifier.Verify(original, compressed).Differences.Count;
+Console.WriteLine($"{report.Compressed.Count} compressed, {differences} differ");
 
 using var withOps = new SessionOptions();
 Console.WriteLine(Run(compressed, withOps.RegisterZipServ()));
