@@ -71,7 +71,7 @@ public sealed class MatMulTests
             float[] x = Harness.Activations(tokens * Depth, type);
             Assert.Equal(
                 Harness.ToBytes(Harness.Reference(weights, Depth, x, bias), type),
-                    harness.Run(type, x, tokens, Depth).Bytes);
+                harness.Run(type, x, tokens, Depth).Bytes);
         }
     }
 

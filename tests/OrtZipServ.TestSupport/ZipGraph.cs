@@ -27,8 +27,8 @@ internal sealed class ZipGraph
         return new ValueInfoProto { Name = name, Type = new TypeProto { TensorType = tensor } };
     }
 
-    public static AttributeProto Int(string name, long value) => new() { Name = name, Type = AttributeType.Int, I =
-        value };
+    public static AttributeProto Int(string name, long value) =>
+        new() { Name = name, Type = AttributeType.Int, I = value };
 
     /// <summary>A node whose attributes repeat the blob's header. It is named after its output.</summary>
     public static NodeProto Node(string op, byte[] blob, string[] inputs, string output) => new()
@@ -57,9 +57,8 @@ internal sealed class ZipGraph
     {
         if (Graph.Initializer.All(tensor => tensor.Name != name))
         {
-            Graph.Initializer.Add(
-                new TensorProto { Name = name, DataType = type, Dims = { length }, RawData =
-                    ByteString.CopyFrom(bytes) });
+            var data = ByteString.CopyFrom(bytes);
+            Graph.Initializer.Add(new TensorProto { Name = name, DataType = type, Dims = { length }, RawData = data });
         }
 
         return this;
