@@ -81,7 +81,7 @@ std::vector<float> ReadFloats(const std::string& path, int64_t offset, int64_t c
 
 // Into each thread's panel, as the decoupled path does.
 void Decompress(const format::BlobView& blob, const cpu::Kernels& kernels) {
-  constexpr int kTiles = 4;
+  constexpr int kTiles = 2;
   kThreads.ForEach(blob.strips(), [&](int64_t strip) {
     thread_local const cpu::Scratch panel(size_t{kTiles} * format::kStripRows * format::kBlockTileDepth);
     for (int tile = 0; tile < blob.block_tiles_per_strip(); tile += kTiles) {

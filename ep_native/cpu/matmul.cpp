@@ -15,8 +15,8 @@ using format::kStripRows;
 constexpr int64_t kBlockTokens = 512;
 // The fused path's sums live on the stack.
 constexpr int kFusedBlockTokens = 32;
-// A panel of this many BlockTiles is 64 KiB, and a batch of its activations stays in the L1 cache.
-constexpr int kPanelTiles = 4;
+// A panel of this many BlockTiles is 32 KiB. A deeper one saves passes over the sums, but was measured no quicker.
+constexpr int kPanelTiles = 2;
 // Packing fewer activations than this is not worth waking another thread for.
 constexpr int64_t kPackTaskFloats = 16384;
 

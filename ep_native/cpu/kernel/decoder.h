@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include "cpu/kernel/unroll.h"
+#include "cpu/kernel/hints.h"
 #include "format/blob.h"
 
 namespace ortzip::cpu::kernel {
@@ -74,15 +74,6 @@ class Decoder {
     Bytes codes[4];      // [q] has step q's code in its low nibbles and step q + 4's in its high ones
     Bytes begins, ends;  // each row's fallbacks, as indices in its group
   };
-
-  // The address is computed as an integer because it may lie past the blob, where a prefetch does nothing.
-  template <int kLines>
-  ORTZIP_INLINE static void Prefetch(const uint8_t* from, int distance) {
-    Unroll<kLines>([&](auto line) ORTZIP_INLINE {
-      // NOLINTNEXTLINE(performance-no-int-to-ptr)
-      __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(from) + distance + 64 * line));
-    });
-  }
 
   // Swaps the bits of `low` under mask << kBy with the bits of `high` under mask.
   template <int kBy>

@@ -9,6 +9,7 @@ namespace ortzip::cpu::kernel {
 // A BlockTile of a panel is a row of columns. A column is [64 depth steps][two vectors of rows].
 template <class V>
 struct Panel {
+  static constexpr bool kHasManyTokens = true;
   const float* floats;
 
   ORTZIP_INLINE static int Place(int tile, int k, int first, int v) {

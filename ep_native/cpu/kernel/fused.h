@@ -10,6 +10,7 @@ namespace ortzip::cpu::kernel {
 // one BlockTile waits here, still as BF16: little enough to stay in the L1 cache while the blob streams through it.
 template <class V>
 struct Stash {
+  static constexpr bool kHasManyTokens = false;
   typename V::Bytes (*pairs)[format::kBlockTileDepth];
 
   ORTZIP_INLINE typename V::Floats At(int /*tile*/, int k, int first, int v) const {

@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "cpu/kernel/unroll.h"
+#include "cpu/kernel/hints.h"
 #include "cpu/kernels.h"
 
 namespace ortzip::cpu::kernel {
@@ -56,6 +56,12 @@ __attribute__((noinline)) void MultiplyBatch(Decoded weights, int count, const f
   for (int first = 0; first < kRowVectors; first += kVectors) {
     Accumulators<V, kTokens, kVectors> accumulators(sums + first * (V::kRows / 4));
     for (int tile = 0; tile < count; tile++) {
+      if constexpr (Decoded::kHasManyTokens) {
+        // Their activations outgrow the L2 cache, so each pass over the rows asks for a share of the next batch's.
+        constexpr int kBatchBytes = kTokens * format::kBlockTileDepth * sizeof(float);
+        constexpr int kShareBytes = kBatchBytes * kVectors / kRowVectors;
+        Prefetch<(kShareBytes + 63) / 64>(x + tile * stride, kBatchBytes + first / kVectors * kShareBytes);
+      }
 #pragma GCC unroll 4
       for (int k = 0; k < format::kBlockTileDepth; k++) {
         accumulators.Add(x + tile * stride + k, [&](int v) ORTZIP_INLINE { return weights.At(tile, k, first, v); });

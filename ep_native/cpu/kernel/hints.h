@@ -1,7 +1,11 @@
+// What the kernels tell the compiler and the cache: inline, unroll, prefetch.
+//
 // Files in this folder are compiled once for each instruction set, with that set's compiler flags, against a vector
 // layer `V` (cpu/isa/portable.cpp shows what a layer provides). Everything in them is a template on V or always
 // inlined, and calls no library templates, so the linker cannot hand wide instructions to a caller that lacks them.
 #pragma once
+
+#include <cstdint>
 
 #ifndef ORTZIP_INLINE
 #define ORTZIP_INLINE __attribute__((always_inline))
@@ -21,6 +25,16 @@ ORTZIP_INLINE inline void Unroll(const Body& body) {
     Unroll<N - 1>(body);
     body(Index<N - 1>{});
   }
+}
+
+// Asks for kLines cache lines, from `distance` bytes after `from`. The address is computed as an integer because it may
+// lie past the buffer, where a prefetch does nothing.
+template <int kLines>
+ORTZIP_INLINE inline void Prefetch(const void* from, int distance) {
+  Unroll<kLines>([&](auto line) ORTZIP_INLINE {
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(from) + distance + 64 * line));
+  });
 }
 
 }  // namespace ortzip::cpu::kernel
