@@ -11,8 +11,8 @@ namespace ortzip::cpu {
 
 enum class Path { kFused, kDecoupled };
 
-// The fused path widens weights again for each batch of tokens, and the decoupled one pays for a larger panel. They
-// were measured to tie between 16 and 32 tokens.
+// The fused path widens weights again for each batch of tokens, and the decoupled one pays for a larger panel.
+// docs/performance.md has the measurements around the switch.
 inline Path ChoosePath(int64_t tokens) { return tokens <= 16 ? Path::kFused : Path::kDecoupled; }
 
 struct Operands {
