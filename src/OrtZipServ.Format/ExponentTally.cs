@@ -11,7 +11,7 @@ internal sealed class ExponentTally(MatrixLayout layout) : IByteSink
     // Neighbours mostly share an exponent. With a counter each, an increment need not wait for the one before.
     private const int Lanes = 4;
 
-    private readonly Lock _adding = new();
+    private readonly object _adding = new();
 
     public long[] Histogram { get; } = new long[Exponents];
 

@@ -122,7 +122,7 @@ internal static class SourceValues
         var gap = new Vector<int>((int)ExponentBiasGap);
         Vector<int> notFinite = Vector.GreaterThan(magnitude, new Vector<int>(0x7F7F_FFFF));
         Vector<int> normal = (magnitude - gap - (gap & notFinite)) >> MantissaGap;
-        Vector<int> subnormal = Vector.ConvertToInt32Native(Vector.AsVectorSingle(magnitude) * HalfSubnormalScale);
+        Vector<int> subnormal = Vector.ConvertToInt32(Vector.AsVectorSingle(magnitude) * HalfSubnormalScale);
         Vector<int> half = Vector.ConditionalSelect(
             Vector.LessThan(magnitude, gap + new Vector<int>(1 << 23)), subnormal, normal);
         return Vector.AsVectorUInt32(half) | (single >> 31 << 15);

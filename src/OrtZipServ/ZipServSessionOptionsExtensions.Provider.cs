@@ -6,7 +6,7 @@ public static partial class ZipServSessionOptionsExtensions
 {
     private const string ProviderName = "ZipServExecutionProvider";
 
-    private static readonly Lock ProviderRegistration = new();
+    private static readonly object ProviderRegistration = new();
 
     /// <summary>
     /// Registers <c>ZipServExecutionProvider</c> with ONNX Runtime, unless it is registered, and appends it. A session

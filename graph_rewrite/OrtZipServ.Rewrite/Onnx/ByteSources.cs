@@ -8,9 +8,11 @@ internal static class ByteSources
 {
     private const int ChunkBytes = 1 << 18;
 
+    public delegate bool ChunkTest(Span<byte> chunk, long offset);
+
     /// <summary>Shows <paramref name="visit"/> each chunk and its offset, until it returns false.</summary>
     /// <returns>Whether every call returned true.</returns>
-    public static bool Scan(this IByteSource source, Func<Span<byte>, long, bool> visit, CancellationToken cancellation)
+    public static bool Scan(this IByteSource source, ChunkTest visit, CancellationToken cancellation)
     {
         byte[] buffer = ArrayPool<byte>.Shared.Rent(ChunkBytes);
         bool going = true;
@@ -27,7 +29,7 @@ internal static class ByteSources
     }
 
     public static void ForEachChunk(
-        this IByteSource source, Action<Span<byte>, long> visit, CancellationToken cancellation) =>
+        this IByteSource source, SpanAction<byte, long> visit, CancellationToken cancellation) =>
         source.Scan(
             (chunk, offset) =>
             {
