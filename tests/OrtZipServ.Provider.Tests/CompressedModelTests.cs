@@ -12,14 +12,18 @@ public sealed class CompressedModelTests
     private readonly byte[] _blob = BlobEncoder.Encode(Source, Layout);
 
     [Theory]
-    [InlineData(false)]
-    [InlineData(true)]
-    public void ItRunsOnTheProvider_BitForBitAsTheUnmodifiedModelDoes(bool alsoCustomOps)
+    [InlineData("append")]
+    [InlineData("register append")]
+    [InlineData("append register")]
+    [InlineData("append append")]
+    [InlineData("register register append register append")]
+    public void ItRunsOnTheProvider_BitForBitAsTheUnmodifiedModelDoes(string calls)
     {
         using var unmodified = TestSession.WithProvider(
             TestModel.MatMul(TestModel.Tensor("w", Layout.Type, [70, 100], Source)));
-        using var compressed =
-            TestSession.WithProvider(MatMul(), alsoCustomOps ? options => options.RegisterZipServ() : null);
+        using var compressed = TestSession.With(MatMul(), options => Array.ForEach(
+            calls.Split(),
+            call => _ = call == "append" ? options.AppendZipServExecutionProvider() : options.RegisterZipServ()));
 
         Assert.Equal(unmodified.Run([5, 70]).Values, compressed.Run([5, 70]).Values);
         Assert.Equal(["ZipMatMul"], compressed.ClaimedOperators());

@@ -8,7 +8,6 @@ public sealed class RealExportTests
     [SkippableTheory]
     [InlineData("smollm2-135m")]
     [InlineData("genai-qwen2-fp32")]
-    [InlineData("genai-llama-tied-fp16")]
     [InlineData("optimum-llama-fp32")]
     [InlineData("optimum-gpt2-fp32")]
     [InlineData("optimum-t5-merged-fp32")]

@@ -25,6 +25,9 @@ internal sealed class TestSession : IDisposable
 
     public static TestSession Stock(ZipGraph model) => new(model.ToModelBytes(), _ => { });
 
+    public static TestSession With(ZipGraph model, Action<SessionOptions> configure) =>
+        new(model.ToModelBytes(), configure);
+
     public static TestSession WithProvider(ZipGraph model, Action<SessionOptions>? before = null) =>
         new(model.ToModelBytes(), options =>
         {

@@ -13,7 +13,9 @@ OrtStatus* ORT_API_CALL OfferCpu(OrtEpFactory* factory, const OrtHardwareDevice*
   for (size_t i = 0; i < device_count && max_offers > 0; i++) {
     if (Ort::ConstHardwareDevice(devices[i]).Type() != OrtHardwareDeviceType_CPU) continue;
     return Guarded([&] {
-      Ort::ThrowOnError(Ort::GetEpApi().CreateEpDevice(factory, devices[i], nullptr, nullptr, offers));
+      Ort::KeyValuePairs options;
+      options.Add(kAppendedOption, "1");
+      Ort::ThrowOnError(Ort::GetEpApi().CreateEpDevice(factory, devices[i], nullptr, options, offers));
       *offer_count = 1;
     });
   }
@@ -31,8 +33,10 @@ struct Factory : OrtEpFactory {
     GetSupportedDevices = OfferCpu;
 
     CreateEp = [](OrtEpFactory*, const OrtHardwareDevice* const*, const OrtKeyValuePairs* const*, size_t,
-                  const OrtSessionOptions*, const OrtLogger*, OrtEp** provider) noexcept {
-      return Guarded([provider] { *provider = std::make_unique<Provider>().release(); });
+                  const OrtSessionOptions* options, const OrtLogger* logger, OrtEp** provider) noexcept {
+      return Guarded([&] {
+        *provider = std::make_unique<Provider>(Ort::ConstSessionOptions(options), Ort::Logger(logger)).release();
+      });
     };
     ReleaseEp = [](OrtEpFactory*, OrtEp* provider) noexcept { delete static_cast<Provider*>(provider); };
 

@@ -1,6 +1,8 @@
 #include "ort/provider/provider.h"
 
+#include <algorithm>
 #include <optional>
+#include <stdexcept>
 #include <string>
 #include <vector>
 
@@ -15,6 +17,8 @@ namespace {
 // The newest versions of MatMul and Gemm whose meaning LinearKernel is known to have. Gemm before 7 had another way
 // of broadcasting.
 constexpr int kFirstMatMulVersion = 1, kFirstGemmVersion = 7, kLastVersion = 13;
+
+constexpr const char* kFloat16Key = "ortzipserv.provider_float16";
 
 void AddKernel(const char* op, int first_version, Ort::KernelRegistry& registry) {
   std::vector<const OrtDataType*> types;
@@ -41,10 +45,29 @@ bool TransposesWeight(Ort::ConstNode node) {
   return false;
 }
 
-bool Claims(Ort::ConstNode node, OrtEpGraphSupportInfo* support) {
-  if (!node.GetEpName().empty()) return false;  // a provider that was appended earlier has it
-  if (node.GetDomain() == kDomain) return true;
+bool TakesFloat16(Ort::ConstNode node) {
+  const Ort::ConstTypeInfo type = node.GetInputs().at(0).TypeInfo();
+  return type.GetTensorTypeAndShapeInfo().GetElementType() == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT16;
+}
 
+// Whether ORT could pass FP32 into or out of an FP16 node. It does so only between nodes of its own CPU provider: a
+// node of ours would get and give FP16, and overflow where the original does not.
+bool HasNeighbours(Ort::ConstNode node) {
+  const auto is_computed = [](Ort::ConstValueInfo input) {
+    return input != nullptr && !input.IsFromOuterScope() && input.GetProducerNode().node != nullptr;
+  };
+  return std::ranges::any_of(node.GetInputs(), is_computed) || !node.GetOutputs().at(0).GetConsumers().empty();
+}
+
+bool ReadTakesFloat16(Ort::ConstSessionOptions options) {
+  const std::string value = options.GetConfigEntryOrDefault(kFloat16Key, "0");
+  if (value != "0" && value != "1") {
+    throw std::invalid_argument(std::string(kFloat16Key) + " is '" + value + "'. Choose 0 or 1.");
+  }
+  return value == "1";
+}
+
+bool CanCompress(Ort::ConstNode node, OrtEpGraphSupportInfo* support) {
   const OrtKernelDef* kernel = nullptr;
   Ort::ThrowOnError(Ort::GetEpApi().EpGraphSupportInfo_LookUpKernel(support, node, &kernel));
   if (kernel == nullptr) return false;
@@ -59,6 +82,10 @@ bool Claims(Ort::ConstNode node, OrtEpGraphSupportInfo* support) {
 
 }  // namespace
 
+bool IsAppendedTo(Ort::UnownedSessionOptions options) {
+  return options.HasConfigEntry((std::string("ep.zipservexecutionprovider.") + kAppendedOption).c_str());
+}
+
 void AddOps(std::vector<CustomOp>& ops) {
   const size_t first = ops.size();
   AddCpuOps(ops);
@@ -67,7 +94,8 @@ void AddOps(std::vector<CustomOp>& ops) {
   }
 }
 
-Provider::Provider() : OrtEp{} {
+Provider::Provider(Ort::ConstSessionOptions options, Ort::Logger logger)
+    : OrtEp{}, logger_(logger), takes_float16_(ReadTakesFloat16(options)) {
   AddKernel("MatMul", kFirstMatMulVersion, kernels_);
   AddKernel("Gemm", kFirstGemmVersion, kernels_);
 
@@ -77,13 +105,30 @@ Provider::Provider() : OrtEp{} {
     *registry = static_cast<Provider*>(self)->kernels_;
     return nullptr;
   };
-  GetCapability = [](OrtEp*, const OrtGraph* graph, OrtEpGraphSupportInfo* support) noexcept {
-    return Guarded([&] {
-      for (const Ort::ConstNode& node : Ort::ConstGraph(graph).GetNodes()) {
-        if (Claims(node, support)) Ort::ThrowOnError(Ort::GetEpApi().EpGraphSupportInfo_AddSingleNode(support, node));
-      }
-    });
+  GetCapability = [](OrtEp* self, const OrtGraph* graph, OrtEpGraphSupportInfo* support) noexcept {
+    return Guarded([&] { static_cast<Provider*>(self)->Claim(Ort::ConstGraph(graph), support); });
   };
+}
+
+void Provider::Claim(Ort::ConstGraph graph, OrtEpGraphSupportInfo* support) const {
+  int left = 0;
+  for (const Ort::ConstNode& node : graph.GetNodes()) {
+    if (!node.GetEpName().empty()) continue;  // a provider that was appended earlier has it
+    if (node.GetDomain() == kDomain) {
+      if (TakesFloat16(node)) continue;  // the CPU provider runs our FP32 kernel for it
+    } else if (!CanCompress(node, support)) {
+      continue;
+    } else if (!takes_float16_ && TakesFloat16(node) && HasNeighbours(node)) {
+      left++;
+      continue;
+    }
+    Ort::ThrowOnError(Ort::GetEpApi().EpGraphSupportInfo_AddSingleNode(support, node));
+  }
+  if (left == 0) return;
+  ORT_CXX_LOGF_NOEXCEPT(logger_, ORT_LOGGING_LEVEL_WARNING,
+                        "%d FP16 nodes stay with ONNX Runtime, uncompressed, since only it can pass FP32 between them. "
+                        "Run 'ortzip compress' on the model, or set %s to 1 if its activations stay below 65504.",
+                        left, kFloat16Key);
 }
 
 }  // namespace ortzip::ort::provider

@@ -16,15 +16,24 @@ inline constexpr const char* kName = "ZipServExecutionProvider";
 // so that ORT looks for no later callback.
 inline constexpr uint32_t kApiVersion = 24;
 
+// A default option of our device. ORT copies it into the session options that the provider is appended to.
+inline constexpr const char* kAppendedOption = "appended";
+
+bool IsAppendedTo(Ort::UnownedSessionOptions options);
+
 // Adds ZipMatMul and ZipGather for this provider: the CPU provider's kernels, under our name.
 void AddOps(std::vector<CustomOp>& ops);
 
 // One session's provider. It names no device, which ORT takes for the CPU: no copies are put around its nodes.
 class Provider : public OrtEp {
  public:
-  Provider();
+  Provider(Ort::ConstSessionOptions options, Ort::Logger logger);
 
  private:
+  void Claim(Ort::ConstGraph graph, OrtEpGraphSupportInfo* support) const;
+
+  Ort::Logger logger_;
+  bool takes_float16_;
   Ort::KernelRegistry kernels_;
 };
 
