@@ -15,13 +15,19 @@ public static class ZipServLibrary
         string name = OperatingSystem.IsWindows() ? "libortzipserv.dll" : "libortzipserv.so";
         string underRuntimes = Path.Combine("runtimes", $"{platform}-{architecture}", "native", name);
 
+        // A relative or empty folder would stand for the working directory, where anyone may have left a library.
         return SearchFolders()
+            .Where(IsFullPath)
             .SelectMany(folder => new[] { Path.Combine(folder, underRuntimes), Path.Combine(folder, name) })
             .FirstOrDefault(File.Exists)
             ?? throw new DllNotFoundException(
                 $"{name} for {RuntimeInformation.RuntimeIdentifier} is not in {AppContext.BaseDirectory}. " +
                 "OrtZipServ ships it for linux-x64, linux-arm64 and win-x64: deploy the runtimes folder too.");
     }
+
+    // On Windows, "C:lib" and "\lib" are rooted, and still depend on the working directory.
+    private static bool IsFullPath(string folder) =>
+        Path.IsPathRooted(folder) && Path.GetPathRoot(folder) == Path.GetPathRoot(Path.GetFullPath(folder));
 
     private static IEnumerable<string> SearchFolders()
     {
@@ -38,7 +44,10 @@ public static class ZipServLibrary
         if (Path.GetDirectoryName(typeof(ZipServLibrary).Assembly.Location) is { Length: > 0 } own)
         {
             yield return own;
-            yield return Path.GetFullPath(Path.Combine(own, "..", ".."));
+            if (Path.GetFileName(Path.GetDirectoryName(own)) == "lib")
+            {
+                yield return Path.GetFullPath(Path.Combine(own, "..", ".."));
+            }
         }
     }
 }
