@@ -33,7 +33,10 @@ internal sealed record LayerResult
     /// <summary>Their compressed size together.</summary>
     public required long CompressedBytes { get; init; }
 
-    /// <summary>The rate at which we read them, over the machine's read bandwidth.</summary>
+    /// <summary>The machine's read bandwidth: the best of one pass in each round. Null on a GPU.</summary>
+    public required double? ReadBytesPerSecond { get; init; }
+
+    /// <summary>The rate at which we read the matrices, over that bandwidth.</summary>
     public required double? BandwidthShare { get; init; }
 }
 
@@ -61,6 +64,7 @@ internal sealed class LayerBenchmark(Workbench bench, Machine machine, long work
         {
             Entries = new Dictionary<string, string>(bench.Settings.Entries) { ["session.force_spinning_stop"] = "1" },
         };
+        using BandwidthProbe? probe = machine.CreateProbe();
         List<LayerResult> results = [];
         foreach ((int index, LayerShape layer) in layers.Index())
         {
@@ -77,7 +81,7 @@ internal sealed class LayerBenchmark(Workbench bench, Machine machine, long work
                 {
                     Report($"{tokens} tokens");
                     CheckAgreement(ours.Prepare(tokens), peer.Prepare(tokens), layer);
-                    results.Add(Summarize(Alternate(ours, peer), layer, tokens, matrices, bytes));
+                    results.Add(Summarize(Alternate(ours, peer, probe), layer, tokens, matrices, bytes));
                 }
             }
 
@@ -112,24 +116,24 @@ internal sealed class LayerBenchmark(Workbench bench, Machine machine, long work
         return graph.Save();
     }
 
-    private List<(double Ours, double Peer)> Alternate(LayerSession ours, LayerSession peer)
+    private List<Round> Alternate(LayerSession ours, LayerSession peer, BandwidthProbe? probe)
     {
-        List<(double Ours, double Peer)> samples = [];
+        List<Round> samples = [];
         var clock = Stopwatch.StartNew();
         while (samples.Count < rounds
             || (clock.Elapsed.TotalSeconds < SecondsForMoreRounds && samples.Count < rounds * MostRoundsFactor))
         {
             bench.Cancellation.ThrowIfCancellationRequested();
-            samples.Add((ours.Pass(), peer.Pass()));
+            samples.Add(new Round(probe?.Pass(), ours.Pass(), peer.Pass()));
         }
 
         return samples;
     }
 
-    private LayerResult Summarize(
-        List<(double Ours, double Peer)> samples, LayerShape layer, int tokens, int matrices, long bytes)
+    private static LayerResult Summarize(List<Round> samples, LayerShape layer, int tokens, int matrices, long bytes)
     {
         var ours = Spread.Of(samples.Select(sample => sample.Ours));
+        double? bandwidth = samples.Max(sample => sample.Bandwidth);
         return new LayerResult
         {
             Family = layer.Family,
@@ -142,7 +146,10 @@ internal sealed class LayerBenchmark(Workbench bench, Machine machine, long work
             Rounds = samples.Count,
             Matrices = matrices,
             CompressedBytes = bytes,
-            BandwidthShare = bytes / (ours.Median * matrices / 1000) / machine.ReadBytesPerSecond,
+            ReadBytesPerSecond = bandwidth,
+            BandwidthShare = bytes / (ours.Median * matrices / 1000) / bandwidth,
         };
     }
+
+    private readonly record struct Round(double? Bandwidth, double Ours, double Peer);
 }

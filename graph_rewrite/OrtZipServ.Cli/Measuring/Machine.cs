@@ -1,7 +1,4 @@
-using System.Diagnostics;
 using System.Globalization;
-using System.Numerics;
-using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Microsoft.ML.OnnxRuntime;
 using OrtZipServ.Generation;
@@ -14,7 +11,7 @@ namespace OrtZipServ.Cli.Measuring;
 /// <param name="Processor">The CPU's name.</param>
 /// <param name="OnnxRuntime">ONNX Runtime's version.</param>
 /// <param name="LastLevelCacheBytes">The device's last cache, or a generous guess at it.</param>
-/// <param name="ReadBytesPerSecond">What the threads read from main memory; null on a GPU.</param>
+/// <param name="ReadBytesPerSecond">What the threads read from main memory at the start; null on a GPU.</param>
 internal sealed record Machine(
     Device Device,
     int Threads,
@@ -25,7 +22,6 @@ internal sealed record Machine(
 {
     private const long AssumedCpuCache = 64 << 20;
     private const long AssumedGpuCache = 128 << 20;
-    private const int Passes = 5;
 
     /// <summary>Bytes of weights that no cache can hold a useful share of.</summary>
     internal long UncachedBytes => 10 * LastLevelCacheBytes;
@@ -36,10 +32,12 @@ internal sealed record Machine(
         long cache = cpu ? ReadCacheSize() ?? AssumedCpuCache : AssumedGpuCache;
         var machine = new Machine(
             settings.Device, settings.Threads, ReadProcessorName(), OrtEnv.Instance().GetVersionString(), cache, null);
-        return cpu
-            ? machine with { ReadBytesPerSecond = MeasureBandwidth(machine.UncachedBytes, settings.Threads) }
-            : machine;
+        using BandwidthProbe? probe = machine.CreateProbe();
+        return machine with { ReadBytesPerSecond = probe?.Best };
     }
+
+    /// <summary>Null on a GPU.</summary>
+    public BandwidthProbe? CreateProbe() => Device == Device.Cpu ? new BandwidthProbe(UncachedBytes, Threads) : null;
 
     private static string ReadProcessorName()
     {
@@ -70,48 +68,5 @@ internal sealed record Machine(
             .MaxBy(level => level.Key)
             ?.DistinctBy(cache => Read(cache, "shared_cpu_list"))
             .Sum(cache => 1024 * long.Parse(Read(cache, "size").TrimEnd('K'), CultureInfo.InvariantCulture));
-    }
-
-    /// <summary>The best of several passes, with several stream counts: prefetchers differ.</summary>
-    private static unsafe double MeasureBandwidth(long bytes, int threads)
-    {
-        long share = bytes / threads & -4096;
-        nint buffer = (nint)NativeMemory.AlignedAlloc((nuint)(share * threads), 4096);
-        try
-        {
-            NativeMemory.Fill((void*)buffer, (nuint)(share * threads), 1);
-            long[] starts = [.. Enumerable.Range(0, threads).Select(thread => buffer + (thread * share))];
-            int[] streamCounts = [1, 2, 4, 8];
-            return streamCounts.SelectMany(streams => Enumerable.Repeat(streams, Passes)).Max(streams =>
-            {
-                Thread[] readers = [.. starts.Select(address => new Thread(() => Read(address, share, streams)))];
-                long start = Stopwatch.GetTimestamp();
-                Array.ForEach(readers, reader => reader.Start());
-                Array.ForEach(readers, reader => reader.Join());
-                return share * threads / Stopwatch.GetElapsedTime(start).TotalSeconds;
-            });
-        }
-        finally
-        {
-            NativeMemory.AlignedFree((void*)buffer);
-        }
-    }
-
-    // Not inlined, so that the unused result cannot take the loads away with it.
-    [MethodImpl(MethodImplOptions.NoInlining | MethodImplOptions.AggressiveOptimization)]
-    private static unsafe Vector<long> Read(long address, long bytes, int streams)
-    {
-        var vectors = (Vector<long>*)address;
-        long length = bytes / sizeof(Vector<long>) / streams;
-        Vector<long> seen = default;
-        for (long index = 0; index < length; index += 4)
-        {
-            for (Vector<long>* at = vectors + index; at < vectors + (length * streams); at += length)
-            {
-                seen |= at[0] | at[1] | at[2] | at[3];
-            }
-        }
-
-        return seen;
     }
 }
