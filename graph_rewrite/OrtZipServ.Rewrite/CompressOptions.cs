@@ -29,6 +29,12 @@ public sealed class CompressOptions
 
     /// <summary>Weights that match one of these are left alone. Patterns are as in <see cref="Include"/>.</summary>
     public IReadOnlyList<string> Exclude { get; init; } = [];
+
+    /// <summary>
+    /// If not empty, the <c>.onnx</c> files to take from a folder, as paths from it. The others and their data files
+    /// are left out of the output, and need not be whole.
+    /// </summary>
+    public IReadOnlyList<string> Only { get; init; } = [];
 }
 
 /// <summary>Where a compressed model has to run.</summary>

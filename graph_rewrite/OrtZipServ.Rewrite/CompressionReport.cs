@@ -16,6 +16,12 @@ public sealed class CompressionReport
     /// <summary>The size of the native library that is put in a GenAI folder, or 0.</summary>
     public long LibraryBytes { get; internal init; }
 
+    /// <summary>The size of the input folder's files that no graph reads, which are copied to the output.</summary>
+    public long CopiedBytes { get; internal init; }
+
+    /// <summary>What may keep the output from working as the input did, each with its cure.</summary>
+    public IReadOnlyList<string> Warnings { get; internal init; } = [];
+
     /// <summary>Whether nothing was written, and the output's sizes are estimates.</summary>
     public bool DryRun { get; internal init; }
 

@@ -7,6 +7,7 @@ namespace OrtZipServ.Rewrite;
 public static class GenAIFolder
 {
     /// <summary>Puts a platform's native library in the folder, and names it in <c>genai_config.json</c>.</summary>
+    /// <remarks>Where either is a link, as in the Hugging Face cache, a file takes the link's place.</remarks>
     /// <param name="folder">
     /// The folder that holds <c>genai_config.json</c>. It is changed in place; its models are not.
     /// </param>

@@ -1,6 +1,5 @@
 using OrtZipServ.Rewrite.Files;
 using OrtZipServ.Rewrite.GenAI;
-using OrtZipServ.Rewrite.Onnx;
 using OrtZipServ.Rewrite.Reading;
 using OrtZipServ.Rewrite.Records;
 using OrtZipServ.Rewrite.Selection;
@@ -49,7 +48,7 @@ public static class ModelCompressor
 
     private static CompressionReport Run(string input, string? output, CompressOptions options, WorkMeter meter)
     {
-        using var models = ModelSet.Open(input);
+        using var models = ModelSet.Open(input, options.Only);
         if (models.Models.FirstOrDefault(file => RestoreRecord.IsCompressed(file.Model)) is { } compressed)
         {
             throw new ModelException(
@@ -60,54 +59,52 @@ public static class ModelCompressor
         OutputPlace? place = output is null
             ? null
             : new OutputPlace(models, output, options.Overwrite || options.DryRun);
-        GenAIConfig[] configs = place is { IsFolder: false } ? [] : [.. GenAIConfig.Among(models.OtherFiles)];
-        NativeLibraryFile? library = configs.Length > 0 ? NativeLibraryFile.Find(runtime: null) : null;
-        ModelRewrite[] rewrites = Plan(models, options, meter);
-        ModelRewrite[] changed = [.. rewrites.Where(rewrite => rewrite.ChangesModel)];
-        configs = [.. configs.Where(config => changed.Any(r => RealPath.Contains(config.Folder, r.File.FullPath)))];
+        string[] otherFiles = place is { IsFolder: false } ? [] : [.. models.OtherFiles];
+        var genAI = new GenAICompression(models, GenAIConfig.Among(otherFiles), options.Target, meter.Cancellation);
+        ModelRewrite[] rewrites = Plan(models, options, genAI, meter);
+        genAI.Narrow(rewrites.Where(rewrite => rewrite.ChangesModel).Select(rewrite => rewrite.File));
+        ModelRewrite[][] groups =
+            [.. DataGroup.Of(models).Select(group => rewrites.Where(r => group.Models.Contains(r.File)).ToArray())];
 
         long inputBytes = models.ModelBytes;
-        long outputBytes = inputBytes - changed.Sum(rewrite => rewrite.EstimatedSaving);
+        long outputBytes = inputBytes - groups.Sum(ModelRewrite.EstimateSaving);
         if (!options.DryRun)
         {
             meter.BeginPhase(models.TotalBytes, until: 1);
             using var draft = new OutputDraft(models, place!);
             outputBytes = WriteModels(rewrites, draft, inputBytes, meter);
-            foreach (GenAIConfig config in configs)
-            {
-                if (options.Target == CompressionTarget.Cpu)
-                {
-                    config.UseCpuProvider();
-                }
-
-                GenAIFolder.Install(library!, config, draft.PathFor(config.FullPath));
-            }
-
-            draft.CopyOtherFiles(models.OtherFiles, meter);
+            genAI.WriteTo(draft, (file, name) => rewrites.First(rewrite => rewrite.File == file).NameAfter(name));
+            draft.CopyOtherFiles(otherFiles, meter);
             draft.Publish(meter.Cancellation);
         }
 
         meter.Finish();
+        Dictionary<ModelRewrite, HashSet<object>> counted = groups
+            .SelectMany(group => group.Zip(Enumerable.Repeat(new HashSet<object>(), group.Length))).ToDictionary();
         return new CompressionReport
         {
             InputBytes = inputBytes,
             OutputBytes = outputBytes,
-            LibraryBytes = configs.Sum(_ => new FileInfo(library!.FullPath).Length),
+            LibraryBytes = genAI.LibraryBytes,
+            CopiedBytes = otherFiles.Sum(ModelSet.LengthOf),
+            Warnings = [.. genAI.Warnings, .. place is { IsFolder: false } ? [] : models.LinkWarnings],
             DryRun = options.DryRun,
             NeedsCpuTarget = rewrites.Any(rewrite => rewrite.ComputesInBFloat16),
-            Compressed = [.. rewrites.SelectMany(rewrite => rewrite.Report())],
+            Compressed = [.. rewrites.SelectMany(rewrite => rewrite.Report(counted[rewrite]))],
             LeftAlone = [.. rewrites.SelectMany(rewrite => rewrite.Selection.LeftAlone)],
         };
     }
 
-    private static ModelRewrite[] Plan(ModelSet models, CompressOptions options, WorkMeter meter)
+    private static ModelRewrite[] Plan(
+        ModelSet models, CompressOptions options, GenAICompression genAI, WorkMeter meter)
     {
         meter.BeginPhase(models.ModelBytes, until: MeasuringShare);
         var filter = new NameFilter(options);
+        var none = NameFilter.None("is in a model that GenAI opens without custom operators");
         ModelRewrite[] rewrites =
         [
-            .. models.Models.Select(
-                file => new ModelRewrite(models.NameOf(file.FullPath), file, options, filter, meter)),
+            .. models.Models.Select(file => new ModelRewrite(
+                models.NameOf(file.FullPath), file, options, genAI.CanLoadLibrary(file) ? filter : none, meter)),
         ];
         filter.RequireAllMatched();
         return rewrites.Any(rewrite => rewrite.Selection.Weights.Count > 0)

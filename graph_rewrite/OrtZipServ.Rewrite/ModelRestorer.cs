@@ -72,6 +72,7 @@ public static class ModelRestorer
         foreach (GenAIConfig config in configs)
         {
             config.RemoveLibrary();
+            SharedInitializers.Update(config, models, draft, WeightName);
             config.Save(draft.PathFor(config.FullPath));
         }
 
@@ -80,6 +81,7 @@ public static class ModelRestorer
         meter.Finish();
         return new RestoreReport
         {
+            Warnings = draft.TakesOtherFiles ? [.. models.LinkWarnings] : [],
             InputBytes = inputBytes,
             OutputBytes = draft.ModelBytes,
             RestoredTensors = restored.Sum(model => model.Tensors),
@@ -87,6 +89,11 @@ public static class ModelRestorer
             Lossy = models.Models.Any(file => file.Model.Metadata(RestoreRecord.LossyKey) is not null),
         };
     }
+
+    /// <summary>The name of the weight that a blob was made from, or any other initializer's own.</summary>
+    private static string WeightName(ModelFile restored, string name) =>
+        name.LastIndexOf(ModelRewrite.BlobSuffix, StringComparison.Ordinal) is >= 0 and int end
+        && restored.Model.Graph.Initializer.All(tensor => tensor.Name != name) ? name[..end] : name;
 
     private static (int Tensors, bool Widened) Decode(ModelFile file, ModelWriter writer, WorkMeter meter)
     {
@@ -104,7 +111,8 @@ public static class ModelRestorer
                 if (blobs.TryGetValue(tensor, out IByteSource? blob))
                 {
                     meter.Step($"Decoding {name}", blob.Length);
-                    tensor.Source = writer.Append(sink =>
+                    object key = (nameof(Decode), blob);
+                    tensor.Source = writer.Find(key) ?? writer.Append(key, blob, sink =>
                         BlobDecoder.Decode(blob, sink, meter.Cancellation).Layout.SourceBytes);
                 }
             }
@@ -149,4 +157,7 @@ public sealed class RestoreReport
 
     /// <summary>Whether the weights were rounded before compression, and come back rounded.</summary>
     public bool Lossy { get; internal init; }
+
+    /// <summary>What may keep the output from working as the input did, each with its cure.</summary>
+    public IReadOnlyList<string> Warnings { get; internal init; } = [];
 }

@@ -16,6 +16,9 @@ namespace OrtZipServ.Rewrite;
 /// </summary>
 internal sealed class ModelRewrite
 {
+    /// <summary>Follows a weight's name in its blob's.</summary>
+    public const string BlobSuffix = ".blob";
+
     private readonly string _name;
     private readonly ModelProto _model;
     private readonly RecordWriter _record;
@@ -50,15 +53,37 @@ internal sealed class ModelRewrite
 
     public int Alignment { get; }
 
-    public long EstimatedSaving { get; }
-
     public bool ChangesModel => _widened || Selection.Weights.Count > 0;
 
     public bool ComputesInBFloat16 =>
         Selection.Blobs.SelectMany(blob => blob.Consumers)
             .Any(consumer => consumer.Weight.Type == ElementType.Bfloat16);
 
+    private long EstimatedSaving { get; }
+
     private bool StoresNarrow { get; }
+
+    /// <summary>
+    /// What the rewrites of models with one data file save together: a weight saves once however many tensors name its
+    /// bytes, and not at all if one of them stays. Call it before <see cref="WriteTo"/>.
+    /// </summary>
+    public static long EstimateSaving(IReadOnlyList<ModelRewrite> rewrites)
+    {
+        static IByteSource? Stored(TensorProto tensor) => (tensor.Source as WidenedSource)?.Narrow ?? tensor.Source;
+
+        TensorProto[] chosen = [.. rewrites.SelectMany(r => r.Selection.Weights).Select(weight => weight.Tensor)];
+        IEnumerable<IByteSource?> kept = rewrites.SelectMany(rewrite => rewrite._model.AllTensors())
+            .Except<TensorProto>(chosen, ReferenceEqualityComparer.Instance).Select(Stored);
+        PlannedBlob[] blobs = [.. rewrites.SelectMany(rewrite => rewrite.Selection.Blobs)];
+        long notFreed = chosen.Sum(tensor => Stored(tensor)!.Length)
+            - chosen.Select(Stored).Except(kept).Sum(source => source!.Length);
+        long notWritten = blobs.Sum(blob => blob.Bytes) - blobs.DistinctBy(b => b.Identity).Sum(blob => blob.Bytes);
+        return rewrites.Where(r => r.ChangesModel).Sum(rewrite => rewrite.EstimatedSaving) - notFreed + notWritten;
+    }
+
+    /// <summary>After <see cref="WriteTo"/>, the name of a weight's blob; or any other initializer's own.</summary>
+    public string NameAfter(string name) =>
+        Selection.Weights.Find(weight => weight.Value.Name == name)?.Blobs[0].Blob.Tensor.Name ?? name;
 
     public void WriteTo(ModelWriter writer, WorkMeter meter)
     {
@@ -100,12 +125,13 @@ internal sealed class ModelRewrite
     }
 
     /// <summary>Sizes are exact after <see cref="WriteTo"/>, and bounds before.</summary>
-    public IEnumerable<CompressedTensor> Report()
+    /// <param name="counted">The identities of the blobs that have been reported for the same data file.</param>
+    public IEnumerable<CompressedTensor> Report(HashSet<object> counted)
     {
-        HashSet<PlannedBlob> counted = [];
         foreach (PlannedWeight weight in Selection.Weights)
         {
-            long bytes = weight.Blobs.Select(entry => entry.Blob).Where(counted.Add).Sum(blob => blob.Bytes);
+            long bytes = weight.Blobs.Select(entry => entry.Blob).Where(blob => counted.Add(blob.Identity))
+                .Sum(blob => blob.Bytes);
             yield return new CompressedTensor(_name, weight.Value.Name, weight.Tensor)
             {
                 CompressedBytes = bytes,
@@ -117,7 +143,7 @@ internal sealed class ModelRewrite
 
     private void Replace(PlannedBlob blob, GraphEditor editor)
     {
-        blob.Tensor.Name = editor.Names.Next($"{blob.WeightName}.blob");
+        blob.Tensor.Name = editor.Names.Next(blob.WeightName + BlobSuffix);
         GraphProto first = blob.Consumers[0].Use.Graph;
         editor.AddConstant(
             blob.Consumers.All(c => ReferenceEquals(c.Use.Graph, first)) ? first : _model.Graph, blob.Tensor);

@@ -1,4 +1,5 @@
 using OrtZipServ.Rewrite.Files;
+using OrtZipServ.Rewrite.GenAI;
 using OrtZipServ.Rewrite.Onnx;
 using OrtZipServ.Rewrite.Reading;
 using OrtZipServ.Rewrite.Records;
@@ -36,7 +37,7 @@ public static class ModelVerifier
                     $"'{models.FullPath}' is not compressed, so it has no checksums. Give a compressed model.");
             }
 
-            return Check(pairs, compares: false, models.ModelBytes, new WorkMeter(progress, cancellationToken));
+            return Check(models, pairs, compares: false, models.ModelBytes, new WorkMeter(progress, cancellationToken));
         });
     }
 
@@ -55,13 +56,22 @@ public static class ModelVerifier
         string original,
         string compressed,
         IProgress<RewriteProgress>? progress = null,
-        CancellationToken cancellationToken = default)
+        CancellationToken cancellationToken = default) =>
+        Verify(original, compressed, only: [], progress, cancellationToken);
+
+    /// <summary>The same, for the models that <paramref name="only"/> names in the original's folder, if any.</summary>
+    internal static VerificationReport Verify(
+        string original,
+        string compressed,
+        IReadOnlyList<string> only,
+        IProgress<RewriteProgress>? progress,
+        CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(original);
         ArgumentNullException.ThrowIfNull(compressed);
         return FileErrors.Explained(() =>
         {
-            using var originals = ModelSet.Open(original);
+            using var originals = ModelSet.Open(original, only);
             using var models = ModelSet.Open(compressed);
             if (originals.Models.Any(file => RestoreRecord.IsCompressed(file.Model)))
             {
@@ -71,13 +81,15 @@ public static class ModelVerifier
 
             long bytes = models.ModelBytes + originals.ModelBytes;
             var meter = new WorkMeter(progress, cancellationToken);
-            return Check(ModelPair.Match(originals, models), compares: true, bytes, meter);
+            return Check(models, ModelPair.Match(originals, models), compares: true, bytes, meter);
         });
     }
 
-    private static VerificationReport Check(ModelPair[] pairs, bool compares, long bytes, WorkMeter meter)
+    private static VerificationReport Check(
+        ModelSet models, ModelPair[] pairs, bool compares, long bytes, WorkMeter meter)
     {
         var report = new VerificationReport();
+        GenAIVerification.Check(models, report, meter.Cancellation);
         meter.BeginPhase(bytes, until: 1);
         foreach ((string name, ModelFile? original, ModelFile? file) in pairs)
         {
@@ -110,7 +122,8 @@ public static class ModelVerifier
         report.Lossy |= model.Metadata(RestoreRecord.LossyKey) is not null;
         CompressedModel? compressed = RestoreRecord.IsCompressed(model) ? new CompressedModel(model) : null;
         report.Blobs += compressed?.BlobCount ?? 0;
-        report.Widened |= compressed?.IsWidened ?? false;
+        bool widened = compressed?.IsWidened ?? CpuTarget.CouldHaveMade(original!, model);
+        report.Widened |= widened;
         (string?, string)[] damage = [.. compressed?.FindDamage(meter) ?? []];
         if (original is null || damage.Length > 0)
         {
@@ -118,7 +131,7 @@ public static class ModelVerifier
             return damage;
         }
 
-        if (compressed is { IsWidened: true })
+        if (widened)
         {
             CpuTarget.Apply(original);
         }

@@ -27,7 +27,32 @@ public sealed class VerificationReport
     /// <summary>Everything that is damaged, or is not as in the original.</summary>
     public IReadOnlyList<Difference> Differences => Found;
 
+    /// <summary>The native libraries that ONNX Runtime GenAI would load for the compressed model, and run.</summary>
+    public IReadOnlyList<LibraryReport> Libraries => Loaded;
+
+    /// <summary>What deserves attention without being a difference, each with its cure.</summary>
+    public IReadOnlyList<string> Warnings => Warned;
+
     internal List<Difference> Found { get; } = [];
+
+    internal List<LibraryReport> Loaded { get; } = [];
+
+    internal List<string> Warned { get; } = [];
+}
+
+/// <summary>A native library that a <c>genai_config.json</c> names.</summary>
+public sealed class LibraryReport
+{
+    internal LibraryReport(string config, string name, bool isOwn) => (Config, Name, IsOwn) = (config, name, isOwn);
+
+    /// <summary>The configuration, as a path from the model's folder.</summary>
+    public string Config { get; }
+
+    /// <summary>The library, as the configuration spells it.</summary>
+    public string Name { get; }
+
+    /// <summary>Whether it is, byte for byte, one that this installation of OrtZipServ carries.</summary>
+    public bool IsOwn { get; }
 }
 
 /// <summary>One thing that is damaged, or is not as in the original.</summary>

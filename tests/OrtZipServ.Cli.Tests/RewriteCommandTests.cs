@@ -33,7 +33,8 @@ public sealed class RewriteCommandTests : IDisposable
         JsonElement compressed =
             Ortzip.Run("compress", model.Save(Input), "-o", Output, "--json").AssertSucceeded().Json;
         AssertFields(
-            "input_bytes output_bytes library_bytes dry_run lossy largest_error needs_cpu_target compressed left_alone",
+            "input_bytes output_bytes library_bytes copied_bytes warnings dry_run lossy largest_error "
+            + "needs_cpu_target compressed left_alone",
             compressed);
         AssertFields(
             "model name shape type bytes compressed_bytes shared_with rounding_error",
@@ -42,12 +43,12 @@ public sealed class RewriteCommandTests : IDisposable
         Assert.Equal("no_gain", compressed.GetProperty("left_alone")[0].GetProperty("reason").GetString());
 
         JsonElement verified = Ortzip.Run("verify", Input, Output, "--run", "--json").AssertSucceeded().Json;
-        AssertFields("ok tensors blobs widened lossy differences run", verified);
-        AssertFields("largest_difference largest_value model output", verified.GetProperty("run"));
+        AssertFields("ok tensors blobs widened lossy differences libraries warnings run", verified);
+        AssertFields("largest_difference largest_value model output ok", verified.GetProperty("run"));
         Assert.InRange(verified.GetProperty("run").GetProperty("largest_difference").GetDouble(), 0, 1e-6);
 
         AssertFields(
-            "input_bytes output_bytes restored_tensors widened lossy",
+            "input_bytes output_bytes restored_tensors widened lossy warnings",
             Ortzip.Run("restore", Output, "-o", _folder["back.onnx"], "--json").AssertSucceeded().Json);
         AssertFields("error", Ortzip.Run("compress", Input, "-o", Output, "--json").AssertFailed("--force").Json);
     }
@@ -88,6 +89,17 @@ public sealed class RewriteCommandTests : IDisposable
         Outcome outcome = Ortzip.Run("verify", Input, Output, "--run", "--json");
         Assert.Equal(1, outcome.ExitCode);
         Assert.InRange(outcome.Json.GetProperty("run").GetProperty("largest_difference").GetDouble(), 1e-5, 1e-2);
+    }
+
+    [Fact]
+    public void BitsAWeight_CountATiedMatrixOnce()
+    {
+        ModelBuilder model = ModelBuilder.Linear();
+        TensorProto copy = ModelBuilder.Tensor("copy", ElementType.Float, [ModelBuilder.Width, ModelBuilder.Width]);
+        model.Output(model.Node("MatMul", [model.X, model.Add(copy)]));
+        Assert.Matches(
+            @"2 tensors, 16,384 weights, to 11\.\d\d bits",
+            Ortzip.Run("compress", model.Save(Input), "--dry-run").AssertSucceeded().Output);
     }
 
     [Fact]

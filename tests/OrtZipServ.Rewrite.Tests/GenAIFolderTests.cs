@@ -60,6 +60,62 @@ public sealed class GenAIFolderTests : RewriteTest
         Assert.Equal(providers, Sections["decoder"]!["session_options"]!["provider_options"]!.AsArray().Count);
     }
 
+    [Theory]
+    [InlineData("dml", CompressionTarget.Original, true)]
+    [InlineData("WebGPU", CompressionTarget.Original, true)]
+    [InlineData("NvTensorRtRtx", CompressionTarget.Original, true)]
+    [InlineData("dml", CompressionTarget.Cpu, false)]
+    [InlineData("CUDA", CompressionTarget.Original, false)]
+    public void AProviderWithoutOurOperators_DrawsAWarning(string provider, CompressionTarget target, bool warns)
+    {
+        File.WriteAllText(Folder["in/genai_config.json"], Config.Replace("cuda", provider));
+        IReadOnlyList<string> warnings =
+            ModelCompressor.Compress(Folder["in"], Folder["out"], new CompressOptions { Target = target }).Warnings;
+        Assert.Equal(warns ? 1 : 0, warnings.Count);
+        Assert.All(warnings, warning => Assert.Matches($"'{provider}'.*--target cpu", warning));
+    }
+
+    [Fact]
+    public void Verify_NamesEachLibrary_AndWarnsOfThoseThatAreNotOurs()
+    {
+        ModelCompressor.Compress(Folder["in"], Folder["out"]);
+        VerificationReport report = ModelVerifier.VerifyChecksums(Folder["out"]);
+        Assert.Equal([(Library, true), ("other.so", false)], report.Libraries.Select(item => (item.Name, item.IsOwn)));
+        Assert.Contains("'other.so', which genai_config.json loads, is missing", Assert.Single(report.Warnings));
+
+        byte[] library = File.ReadAllBytes(Folder[$"out/{Library}"]);
+        library[^1] ^= 1;
+        File.WriteAllBytes(Folder[$"out/{Library}"], library);
+        report = ModelVerifier.Verify(Folder["in"], Folder["out"]);
+        Assert.Equal((true, false), (report.Ok, report.Libraries[0].IsOwn));
+        Assert.Matches("not this tool's own.*set-runtime", report.Warnings[0]);
+    }
+
+    [Fact]
+    public void ASharedInitializerWithOtherValues_IsRefused_AndFailsVerification()
+    {
+        ModelBuilder model = Linear();
+        model.Weight("table", Width, Width);
+        model.SaveExternal(Input);
+        static string Sharing(int offset) => Config.Replace("\"filename\": \"model.onnx\",", $$"""
+            "filename": "model.onnx", "shared_initializers": [{
+                "name": "table", "data_file": "model.onnx.data", "offset": "{{offset}}", "length": "65536",
+                "data_type": 1, "shape": [128, 128] }],
+            """);
+        File.WriteAllText(Folder["in/genai_config.json"], Sharing(0));
+        AssertRefused("the entry 'table' of shared_initializers", Folder["in"], Folder["out"]);
+
+        File.WriteAllText(Folder["in/genai_config.json"], Sharing(65536));
+        ModelCompressor.Compress(Folder["in"], Folder["out"]);
+        Assert.True(ModelVerifier.VerifyChecksums(Folder["out"]).Ok);
+
+        // This is what release 0.1.0 left, and restoring cures it.
+        File.WriteAllText(Folder["out/genai_config.json"], Sharing(65536));
+        Assert.Equal("table", Assert.Single(ModelVerifier.VerifyChecksums(Folder["out"]).Differences).Tensor);
+        ModelRestorer.Restore(Folder["out"], Folder["back"]);
+        Assert.True(ModelVerifier.Verify(Folder["in"], Folder["back"]).Ok);
+    }
+
     [Fact]
     public void SetRuntime_AdoptsAFolderFromAnotherPlatform()
     {
@@ -78,8 +134,9 @@ public sealed class GenAIFolderTests : RewriteTest
     }
 
     [Theory]
-    [InlineData("{ \"model\": ", "not valid JSON")]
-    [InlineData("[]", "no model.decoder")]
+    [InlineData("{ \"model\": ", "not a valid JSON object")]
+    [InlineData("{ \"model\": {}, \"model\": {} }", "'model' twice")]
+    [InlineData("{}", "no model.decoder")]
     public void AnUnsoundConfiguration_IsRefused(string text, string cause)
     {
         File.WriteAllText(Folder["in/genai_config.json"], text);

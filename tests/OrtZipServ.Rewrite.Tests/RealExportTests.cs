@@ -94,7 +94,7 @@ public sealed class RealExportTests : RewriteTest
         return [.. prompts.Select(prompt => model.Generate([prompt], options).Completions[0].Tokens.ToArray())];
     }
 
-    private static int[][] GenerateWithGenAI(string folder, int[][] prompts, int count)
+    internal static int[][] GenerateWithGenAI(string folder, int[][] prompts, int count)
     {
         using var model = new Model(folder);
         return Array.ConvertAll(prompts, prompt =>

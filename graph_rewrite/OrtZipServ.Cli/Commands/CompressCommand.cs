@@ -36,6 +36,12 @@ internal sealed class CompressCommand : ToolCommand
         HelpName = "name",
     };
 
+    private readonly Option<string[]> _only = new("--only")
+    {
+        Description = "Take only this .onnx file of a folder, with the tokenizer and other files. May be repeated.",
+        HelpName = "file",
+    };
+
     public CompressCommand()
         : base(
             "compress",
@@ -47,7 +53,7 @@ internal sealed class CompressCommand : ToolCommand
     {
         _target.AcceptOnlyFromAmong("cpu", "original");
         Add(_input);
-        Array.ForEach<Option>([_output, _force, _target, _round, _include, _exclude, _dryRun], Add);
+        Array.ForEach<Option>([_output, _force, _target, _round, _include, _exclude, _only, _dryRun], Add);
     }
 
     public override ExitCode Run(ParseResult arguments, CancellationToken cancellation)
@@ -60,6 +66,7 @@ internal sealed class CompressCommand : ToolCommand
             RoundToBFloat16 = arguments.GetValue(_round),
             Include = arguments.GetValue(_include) ?? [],
             Exclude = arguments.GetValue(_exclude) ?? [],
+            Only = arguments.GetValue(_only) ?? [],
         };
         string? output = arguments.GetValue(_output);
         if (output is null && !options.DryRun)
@@ -78,13 +85,15 @@ internal sealed class CompressCommand : ToolCommand
             Print(report, output);
         }
 
+        Warnings.Print(report.Warnings);
         return ExitCode.Success;
     }
 
     private static void Print(CompressionReport report, string? output)
     {
         PrintLeftAlone(report);
-        long weights = report.Compressed.Sum(tensor => tensor.Shape.Aggregate((a, b) => a * b));
+        long weights = report.Compressed.Where(tensor => tensor.SharedWith is null)
+            .Sum(tensor => tensor.Shape.Aggregate((a, b) => a * b));
         double bits = 8.0 * report.Compressed.Sum(tensor => tensor.CompressedBytes) / weights;
         Console.WriteLine(
             $"{(report.DryRun ? "Would compress" : "Compressed")} {Terminal.Count(report.Compressed.Count, "tensor")}, "
@@ -96,6 +105,13 @@ internal sealed class CompressCommand : ToolCommand
         Terminal.Out.MarkupLine(
             $"Size: {Terminal.Size(report.InputBytes)} -> [bold]{size}[/] "
             + $"({100.0 * report.OutputBytes / report.InputBytes:F1}%){library}");
+        if (report.CopiedBytes > 0)
+        {
+            Console.WriteLine(
+                $"{(report.DryRun ? "Would also copy" : "Also copied")} {Terminal.Size(report.CopiedBytes)} of files "
+                + "that no graph reads.");
+        }
+
         if (report.Lossy)
         {
             Terminal.Out.MarkupLine(

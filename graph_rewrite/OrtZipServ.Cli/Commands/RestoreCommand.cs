@@ -28,6 +28,7 @@ internal sealed class RestoreCommand : ToolCommand
         var options = new RestoreOptions { Overwrite = arguments.GetValue(_force) };
         RestoreReport report = ProgressBar.Show(progress =>
             ModelRestorer.Restore(arguments.GetRequiredValue(_input), output, options, progress, cancellation));
+        Warnings.Print(report.Warnings);
         if (WantsJson(arguments))
         {
             JsonOutput.Print(report);

@@ -15,7 +15,13 @@ internal sealed class VerifyCommand : ToolCommand
 
     private readonly Option<bool> _run = new("--run")
     {
-        Description = "Also run both models on the CPU, on made-up input, and report the largest output difference.",
+        Description = "Also run both models on the CPU, on made-up input, and fail if their outputs disagree.",
+    };
+
+    private readonly Option<string[]> _only = new("--only")
+    {
+        Description = "Take only this .onnx file of the ORIGINAL folder, as compress did. May be repeated.",
+        HelpName = "file",
     };
 
     public VerifyCommand()
@@ -28,19 +34,23 @@ internal sealed class VerifyCommand : ToolCommand
     {
         Add(_models);
         Add(_run);
+        Add(_only);
     }
 
     public override ExitCode Run(ParseResult arguments, CancellationToken cancellation)
     {
         string[] models = arguments.GetRequiredValue(_models);
         bool compares = models.Length == 2;
-        if (arguments.GetValue(_run) && !compares)
+        string[] only = arguments.GetValue(_only) ?? [];
+        if ((arguments.GetValue(_run) || only.Length > 0) && !compares)
         {
-            throw new CommandException("--run needs both models. Give ORIGINAL and COMPRESSED.", ExitCode.Usage);
+            throw new CommandException(
+                $"{(only.Length > 0 ? "--only" : "--run")} needs both models. Give ORIGINAL and COMPRESSED.",
+                ExitCode.Usage);
         }
 
         VerificationReport report = ProgressBar.Show(progress => compares
-            ? ModelVerifier.Verify(models[0], models[1], progress, cancellation)
+            ? ModelVerifier.Verify(models[0], models[1], only, progress, cancellation)
             : ModelVerifier.VerifyChecksums(models[0], progress, cancellation));
         bool json = WantsJson(arguments);
         if (!json)
@@ -48,20 +58,25 @@ internal sealed class VerifyCommand : ToolCommand
             Print(report, compares);
         }
 
+        Warnings.Print(report.Warnings);
+
         // Rounded weights differ by design, and what that does to the outputs is worth seeing.
         RunResult? run = arguments.GetValue(_run) && (report.Ok || report.Lossy)
-            ? SideBySideRun.Compare(models[0], models[1], cancellation)
+            ? SideBySideRun.Compare(models[0], models[1], only, cancellation)
             : null;
+        bool ok = report.Ok && run is not { Ok: false };
         if (json)
         {
             JsonOutput.Print(new
             {
-                report.Ok,
+                Ok = ok,
                 report.Tensors,
                 report.Blobs,
                 report.Widened,
                 report.Lossy,
                 report.Differences,
+                report.Libraries,
+                report.Warnings,
                 Run = run,
             });
         }
@@ -70,9 +85,15 @@ internal sealed class VerifyCommand : ToolCommand
             Console.WriteLine(Terminal.Printable(
                 $"Largest output difference: {run.LargestDifference:G3}, in '{run.Output}' of {run.Model}, "
                 + $"whose values reach {run.LargestValue:G3}."));
+            if (!run.Ok)
+            {
+                Console.WriteLine(
+                    "FAILED: the outputs differ by more than the order of the sums can explain. Use the original"
+                    + (report.Lossy ? "." : ", and please report this."));
+            }
         }
 
-        return report.Ok ? ExitCode.Success : ExitCode.Failure;
+        return ok ? ExitCode.Success : ExitCode.Failure;
     }
 
     private static void Print(VerificationReport report, bool compares)
@@ -81,6 +102,13 @@ internal sealed class VerifyCommand : ToolCommand
         {
             string tensor = difference.Tensor is null ? "" : $"'{difference.Tensor}' ";
             Console.WriteLine(Terminal.Printable($"{difference.Model}: {tensor}{difference.Problem}."));
+        }
+
+        foreach (LibraryReport library in report.Libraries)
+        {
+            Console.WriteLine(Terminal.Printable(
+                $"{library.Config} loads {library.Name}, which is "
+                + (library.IsOwn ? "this tool's own, byte for byte." : "not this tool's own.")));
         }
 
         string tensors = $"{Terminal.Count(report.Tensors, "tensor")} ({Terminal.Count(report.Blobs, "blob")})";

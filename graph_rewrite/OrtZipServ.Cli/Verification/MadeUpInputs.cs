@@ -58,15 +58,15 @@ internal sealed class MadeUpInputs(ModelFile original)
     private long Size(string name, NodeMetadata input, int axis) => input.SymbolicDimensions[axis] switch
     {
         var symbol when Has(symbol, "batch") || (axis == 0 && input.Dimensions.Length > 1) => 1,
-        "kv_cache_dim" => Config()?.DecoderNumber("head_size") ?? Tokens,
+        "kv_cache_dim" => Configured("head_size") ?? Tokens,
 
         // A sliding-window cache holds a whole window from the first step.
-        var symbol when Has(symbol, "sliding") => Config()?.DecoderNumber("sliding_window", "window_size") ?? Tokens,
+        var symbol when Has(symbol, "sliding") => Configured("sliding_window", "window_size") ?? Tokens,
         var symbol when Has(name, "past") && !Has(symbol, "encoder") => 0,
         var symbol when Has(symbol, "channels") => 3,
         _ => Tokens,
     };
 
-    private GenAIConfig? Config() =>
-        GenAIConfig.Among(Directory.GetFiles(Path.GetDirectoryName(original.FullPath)!)).FirstOrDefault();
+    private long? Configured(params string[] keys) =>
+        GenAIConfig.Above(original.FullPath)?.Number(original.FullPath, keys);
 }

@@ -49,8 +49,10 @@ internal sealed class RunnableModel : IDisposable
         || compressed.Model.AllNodes().Any(QueryKeyNormPattern.IsFused);
 
     /// <summary>Whether the compressed model was widened, or will be for the run.</summary>
-    public static bool OriginalNeedsWidening(ModelFile compressed) => NeedsWidening(compressed)
-        || (RestoreRecord.IsCompressed(compressed.Model) && RestoreRecord.Load(compressed.Model).Widened);
+    public static bool OriginalNeedsWidening(ModelFile original, ModelFile compressed) => NeedsWidening(compressed)
+        || (RestoreRecord.IsCompressed(compressed.Model)
+            ? RestoreRecord.Load(compressed.Model).Widened
+            : CpuTarget.CouldHaveMade(original.Model, compressed.Model));
 
     public void Dispose() => _folder?.Delete(recursive: true);
 }

@@ -7,18 +7,14 @@ using OrtZipServ.Rewrite.Reading;
 namespace OrtZipServ.Cli.Verification;
 
 /// <summary>
-/// The output in which two models differ most, by how much, and the largest magnitude in the original's.
-/// </summary>
-internal sealed record RunResult(double LargestDifference, double LargestValue, string Model, string Output);
-
-/// <summary>
 /// Runs an original and its compressed model on the CPU, one after the other, on the same made-up input.
 /// </summary>
 internal static class SideBySideRun
 {
-    public static RunResult? Compare(string original, string compressed, CancellationToken cancellation)
+    public static RunResult? Compare(
+        string original, string compressed, IReadOnlyList<string> only, CancellationToken cancellation)
     {
-        using var originals = ModelSet.Open(original);
+        using var originals = ModelSet.Open(original, only);
         using var models = ModelSet.Open(compressed);
         List<RunResult> results = [];
         foreach ((string name, ModelFile? before, ModelFile? after) in ModelPair.Match(originals, models))
@@ -28,27 +24,18 @@ internal static class SideBySideRun
                 continue;
             }
 
-            using var left = new RunnableModel(before, RunnableModel.OriginalNeedsWidening(after), cancellation);
+            bool widen = RunnableModel.OriginalNeedsWidening(before, after);
+            using var left = new RunnableModel(before, widen, cancellation);
             using var right = new RunnableModel(after, RunnableModel.NeedsWidening(after), cancellation);
             var inputs = new MadeUpInputs(before);
             Dictionary<string, double[]> expected = Run(left, inputs, cancellation);
             Dictionary<string, double[]> actual = Run(right, inputs, cancellation);
-            results.AddRange(expected.Select(output => new RunResult(
-                LargestDifference(output.Value, actual.GetValueOrDefault(output.Key)),
-                output.Value.Where(double.IsFinite).Select(Math.Abs).DefaultIfEmpty().Max(),
-                name,
-                output.Key)));
+            results.AddRange(expected.Select(output =>
+                RunResult.Of(output.Value, actual.GetValueOrDefault(output.Key), name, output.Key)));
         }
 
-        return results.MaxBy(result => result.LargestDifference);
+        return RunResult.Worst(results);
     }
-
-    private static double LargestDifference(double[] expected, double[]? actual) => actual?.Length != expected.Length
-        ? double.PositiveInfinity
-        : expected.Zip(actual, Distance).DefaultIfEmpty().Max();
-
-    private static double Distance(double a, double b) =>
-        a.Equals(b) ? 0 : double.IsNaN(a - b) ? double.PositiveInfinity : Math.Abs(a - b);
 
     private static Dictionary<string, double[]> Run(
         RunnableModel model, MadeUpInputs inputs, CancellationToken cancellation)
@@ -63,8 +50,19 @@ internal static class SideBySideRun
             values.AddRange(session.InputNames.Select(name => inputs.Create(name, session.InputMetadata[name])));
             using IDisposableReadOnlyCollection<OrtValue> outputs =
                 session.Run(runOptions, session.InputNames, values, session.OutputNames);
-            return session.OutputNames.Zip(outputs).Where(output => output.Second.IsTensor)
-                .ToDictionary(output => output.First, output => Numbers(output.Second));
+            Dictionary<string, OrtValue> tensors = session.OutputNames.Zip(outputs).Where(output =>
+                output.Second.IsTensor
+                && output.Second.GetTensorTypeAndShape().ElementDataType != TensorElementType.String).ToDictionary();
+
+            // A cache may have slots that no node writes. Run again into the same outputs, cleared, so that those are
+            // zeros in both models rather than whatever the memory held.
+            if (tensors.Count > 0)
+            {
+                tensors.Values.ToList().ForEach(tensor => tensor.GetTensorMutableRawData().Clear());
+                session.Run(runOptions, session.InputNames, values, tensors.Keys, tensors.Values);
+            }
+
+            return tensors.ToDictionary(output => output.Key, output => Numbers(output.Value));
         }
         catch (OnnxRuntimeException exception)
         {
@@ -91,7 +89,6 @@ internal static class SideBySideRun
             TensorElementType.Float16 => As<Half>(value => (double)value),
             TensorElementType.Int64 => As<long>(value => value),
             TensorElementType.Int32 => As<int>(value => value),
-            TensorElementType.String => [],
             _ => As<byte>(value => value),
         };
     }

@@ -17,6 +17,27 @@ internal sealed class BlobWriter(ModelWriter writer, WorkMeter meter)
     /// <exception cref="ModelException">A blob does not decode to its weight.</exception>
     public void Write(IReadOnlyList<PlannedBlob> blobs)
     {
+        EncodeAll([.. blobs.Where(blob => writer.Find(blob.Identity) is null)]);
+        foreach (PlannedBlob blob in blobs)
+        {
+            blob.Tensor.Source = writer.Find(blob.Identity)!;
+            blob.Tensor.Dims.Add(blob.Tensor.Source.Length);
+        }
+    }
+
+    public static void Check(PlannedBlob blob, IByteSource weight, CancellationToken cancellation)
+    {
+        if (!BlobDecoder.Matches(blob.Tensor.Values(), weight, cancellation))
+        {
+            throw new ModelException(
+                $"'{blob.WeightName}' did not decode to its own values. Check the disk and memory, and try again.");
+        }
+    }
+
+    private static bool FitsBuffer(long bytes) => bytes <= MaxBufferBytes;
+
+    private void EncodeAll(List<PlannedBlob> blobs)
+    {
         long bufferBytes = blobs.Select(blob => blob.Source.Length).Where(FitsBuffer).DefaultIfEmpty().Max();
         byte[][] buffers = [new byte[bufferBytes], new byte[bufferBytes]];
         IByteSource? LoadAt(int place) => place < blobs.Count ? Load(blobs[place].Source, buffers[place % 2]) : null;
@@ -38,17 +59,6 @@ internal sealed class BlobWriter(ModelWriter writer, WorkMeter meter)
 
         next.GetAwaiter().GetResult();
     }
-
-    public static void Check(PlannedBlob blob, IByteSource weight, CancellationToken cancellation)
-    {
-        if (!BlobDecoder.Matches(blob.Tensor.Values(), weight, cancellation))
-        {
-            throw new ModelException(
-                $"'{blob.WeightName}' did not decode to its own values. Check the disk and memory, and try again.");
-        }
-    }
-
-    private static bool FitsBuffer(long bytes) => bytes <= MaxBufferBytes;
 
     private IByteSource Load(IByteSource source, byte[] buffer)
     {
@@ -72,8 +82,7 @@ internal sealed class BlobWriter(ModelWriter writer, WorkMeter meter)
     private void Encode(PlannedBlob blob, IByteSource weight)
     {
         meter.Step($"Compressing {blob.WeightName}", weight.Length);
-        blob.Tensor.Source = writer.Append(sink =>
+        blob.Tensor.Source = writer.Append(blob.Identity, blob.Source, sink =>
             BlobEncoder.Encode(weight, blob.Layout, blob.Statistics, sink, meter.Cancellation).Size);
-        blob.Tensor.Dims.Add(blob.Tensor.Source.Length);
     }
 }

@@ -1,15 +1,16 @@
 using System.Globalization;
 using Google.Protobuf;
-using Microsoft.Win32.SafeHandles;
 using OrtZipServ.Format;
 using OrtZipServ.Rewrite.Onnx;
+using OrtZipServ.Rewrite.Reading;
 
 namespace OrtZipServ.Rewrite.Files;
 
 /// <summary>
-/// Writes a model as an <c>.onnx</c> file, and its large tensors, aligned, to one data file beside it.
+/// Writes a model as an <c>.onnx</c> file, and its large tensors, aligned, to a data file beside it or to one
+/// that the caller keeps.
 /// </summary>
-internal sealed class ModelWriter(string path, int alignment) : IDisposable
+internal sealed class ModelWriter(string path, int alignment, DataWriter? shared = null) : IDisposable
 {
     /// <summary>ONNX Runtime maps external data, so a tensor is aligned in memory only as it is in the file.</summary>
     public const int PageAlignment = 4096;
@@ -17,11 +18,7 @@ internal sealed class ModelWriter(string path, int alignment) : IDisposable
     /// <summary>For models so small that padding to pages would eat what compression saves.</summary>
     public const int CacheLineAlignment = 64;
 
-    private readonly Dictionary<IByteSource, long> _offsets = new(ReferenceEqualityComparer.Instance);
-    private SafeFileHandle? _data;
-    private long _end;
-    private long _flushedEnd;
-    private Task _flushing = Task.CompletedTask;
+    private readonly DataWriter _data = shared ?? new(DataPathOf(path));
 
     public static string DataPathOf(string modelPath) => modelPath + ".data";
 
@@ -32,21 +29,13 @@ internal sealed class ModelWriter(string path, int alignment) : IDisposable
         file.Flush(flushToDisk: true);
     }
 
-    /// <summary>
-    /// Lets <paramref name="write"/> append a tensor to the data file; it returns the tensor's length.
-    /// </summary>
+    /// <inheritdoc cref="DataWriter.Find"/>
+    public DataRange? Find(object key) => _data.Find(key);
+
+    /// <summary>See <see cref="DataWriter.Append"/>.</summary>
     /// <returns>The tensor as it now is in the file.</returns>
-    public IByteSource Append(Func<IByteSink, long> write)
-    {
-        _data ??= File.OpenHandle(DataPathOf(path), FileMode.CreateNew, FileAccess.ReadWrite);
-        long offset = (_end + alignment - 1) / alignment * alignment;
-        long length = write(new FileSink(_data, offset));
-        _end = offset + length;
-        FlushInBackground(_data);
-        var stored = new FileSource(_data, offset, length);
-        _offsets[stored] = offset;
-        return stored;
-    }
+    public DataRange Append(object key, IByteSource origin, Func<IByteSink, long> write) =>
+        _data.Append(key, origin, alignment, write);
 
     /// <summary>Appends the large tensors that are not in the data file yet, then writes the model.</summary>
     public void Finish(ModelProto model, WorkMeter meter)
@@ -60,8 +49,7 @@ internal sealed class ModelWriter(string path, int alignment) : IDisposable
         {
             if (tensor.Source is { } source && mayBeExternal.Contains(tensor) && !MayDecideAShape(tensor))
             {
-                long offset = _offsets.TryGetValue(source, out long known) ? known : Copy(name, source, meter);
-                PointAt(tensor, offset, source.Length);
+                PointAt(tensor, Find(source) ?? Copy(name, source, meter));
             }
             else if (tensor.Source is not null)
             {
@@ -69,56 +57,45 @@ internal sealed class ModelWriter(string path, int alignment) : IDisposable
             }
         }
 
-        if (_data is not null)
-        {
-            _flushing.GetAwaiter().GetResult();
-            RandomAccess.FlushToDisk(_data);
-        }
-
+        _data.Flush();
         Save(model, path);
     }
 
     public void Dispose()
     {
-        Task.WaitAny(_flushing);
-        _data?.Dispose();
+        if (shared is null)
+        {
+            _data.Dispose();
+        }
     }
 
     // Shape inference reads such tensors, a Split's sizes for one, and fails on external data.
     private static bool MayDecideAShape(TensorProto tensor) =>
         tensor is { DataType: ElementType.Int64 or ElementType.Int32, Dims: [< 1 << 16] };
 
-    /// <summary>Lets the disk work beside the encoder, so that little is left to wait for at the end.</summary>
-    private void FlushInBackground(SafeFileHandle data)
-    {
-        const long LeastBytes = 32 << 20;
-        if (_flushing.IsCompletedSuccessfully && _end - _flushedEnd >= LeastBytes)
-        {
-            _flushedEnd = _end;
-            _flushing = Task.Factory.StartNew(() => RandomAccess.FlushToDisk(data), TaskCreationOptions.LongRunning);
-        }
-    }
+    private static StringStringEntryProto Entry(string key, long value) =>
+        new() { Key = key, Value = value.ToString(CultureInfo.InvariantCulture) };
 
-    private long Copy(string name, IByteSource source, WorkMeter meter)
+    private DataRange Copy(string name, IByteSource source, WorkMeter meter)
     {
         meter.Step($"Copying {name}", source.Length);
-        IByteSource stored = Append(sink =>
+        return Append(source, source, sink =>
         {
             source.ForEachChunk((chunk, offset) => sink.Write(offset, chunk), meter.Cancellation);
             return source.Length;
         });
-        return _offsets[source] = _offsets[stored];
     }
 
-    private void PointAt(TensorProto tensor, long offset, long length)
+    private void PointAt(TensorProto tensor, DataRange range)
     {
+        string location = Path.GetRelativePath(Path.GetDirectoryName(Path.GetFullPath(path))!, range.Path);
         tensor.ClearData();
         tensor.DataLocation = DataLocation.External;
         tensor.ExternalData.Add(
         [
-            new StringStringEntryProto { Key = "location", Value = Path.GetFileName(DataPathOf(path)) },
-            new StringStringEntryProto { Key = "offset", Value = offset.ToString(CultureInfo.InvariantCulture) },
-            new StringStringEntryProto { Key = "length", Value = length.ToString(CultureInfo.InvariantCulture) },
+            new StringStringEntryProto { Key = "location", Value = location.Replace(Path.DirectorySeparatorChar, '/') },
+            Entry("offset", range.Start),
+            Entry("length", range.Length),
         ]);
     }
 }

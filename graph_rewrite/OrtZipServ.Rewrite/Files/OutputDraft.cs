@@ -11,11 +11,17 @@ internal sealed class OutputDraft : IDisposable
     private readonly ModelSet _input;
     private readonly OutputPlace _place;
     private readonly FileStream _lock;
+    private readonly List<DataGroup> _groups;
+    private readonly Dictionary<DataGroup, (DataWriter Writer, string[] Paths)> _open = [];
 
     public OutputDraft(ModelSet input, OutputPlace place)
     {
-        (_input, _place) = (input, place);
-        Directory.CreateDirectory(place.WorkFolder);
+        (_input, _place, _groups) = (input, place, DataGroup.Of(input));
+        if (Directory.CreateDirectory(place.WorkFolder).LinkTarget is not null)
+        {
+            throw new ModelException($"'{place.WorkFolder}' is a link, and is needed as a work folder. Remove it.");
+        }
+
         _lock = Lock(place);
         try
         {
@@ -55,16 +61,33 @@ internal sealed class OutputDraft : IDisposable
         return path;
     }
 
+    /// <summary>Models that share a data file must be written in the input's order.</summary>
     public void WriteModel(ModelFile model, int alignment, Action<ModelWriter> write)
     {
         string path = PathFor(model.FullPath);
-        using (var writer = new ModelWriter(path, alignment))
+        DataGroup group = _groups.First(group => group.Models.Contains(model));
+        if (!_open.TryGetValue(group, out (DataWriter Writer, string[] Paths) data))
+        {
+            string[] paths = _place.IsFolder ? [.. group.Paths.Select(PathFor)] : [ModelWriter.DataPathOf(path)];
+            _open[group] = data = (new DataWriter(paths), paths);
+        }
+
+        using (var writer = new ModelWriter(path, alignment, data.Writer))
         {
             write(writer);
         }
 
-        ModelBytes += new[] { path, ModelWriter.DataPathOf(path) }.Where(File.Exists)
-            .Sum(file => new FileInfo(file).Length);
+        ModelBytes += new FileInfo(path).Length;
+        if (model == _input.Models.Last(group.Models.Contains))
+        {
+            if (group.IsChunked && _place.IsFolder)
+            {
+                data.Writer.CreateAll();
+            }
+
+            data.Writer.Dispose();
+            ModelBytes += data.Paths.Where(File.Exists).Sum(file => new FileInfo(file).Length);
+        }
     }
 
     /// <summary>
@@ -103,6 +126,7 @@ internal sealed class OutputDraft : IDisposable
     {
         try
         {
+            _open.Values.ToList().ForEach(data => data.Writer.Dispose());
             Publisher.Recover(_place);
             foreach (string folder in Directory.GetDirectories(_place.WorkFolder))
             {

@@ -32,6 +32,15 @@ internal static class RealPath
         || path.StartsWith(
             Path.EndsInDirectorySeparator(folder) ? folder : folder + Path.DirectorySeparatorChar, Comparison);
 
+    /// <summary><paramref name="folder"/>, then each folder above it.</summary>
+    public static IEnumerable<string> Ancestors(string? folder)
+    {
+        for (; folder is not null; folder = Path.GetDirectoryName(folder))
+        {
+            yield return folder;
+        }
+    }
+
     private static string Resolve(string path, ref int links)
     {
         string current = Path.GetPathRoot(path)!;

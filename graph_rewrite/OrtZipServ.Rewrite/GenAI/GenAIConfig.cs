@@ -2,6 +2,8 @@ using System.Text;
 using System.Text.Encodings.Web;
 using System.Text.Json;
 using System.Text.Json.Nodes;
+using OrtZipServ.Json;
+using OrtZipServ.Rewrite.Files;
 
 namespace OrtZipServ.Rewrite.GenAI;
 
@@ -11,17 +13,9 @@ internal sealed class GenAIConfig
     public const string FileName = "genai_config.json";
 
     private const string SessionOptionsKey = "session_options";
+    private const string ProvidersKey = "provider_options";
     private const string LibraryKey = "custom_ops_library";
     private const string LibrariesKey = "custom_ops_libraries";
-
-    private static readonly UTF8Encoding Utf8 = new(encoderShouldEmitUTF8Identifier: false, throwOnInvalidBytes: true);
-
-    private static readonly JsonDocumentOptions Reading = new()
-    {
-        AllowDuplicateProperties = false,
-        AllowTrailingCommas = true,
-        CommentHandling = JsonCommentHandling.Skip,
-    };
 
     private static readonly JsonSerializerOptions Writing = new()
     {
@@ -40,14 +34,11 @@ internal sealed class GenAIConfig
         FullPath = path;
         try
         {
-            // ReadAllText follows a byte-order mark.
-            _root = JsonNode.Parse(File.ReadAllText(path, Utf8), documentOptions: Reading) as JsonObject ?? [];
+            _root = (JsonObject)Editable(JsonFile.Read(path))!;
         }
-        catch (Exception exception) when (exception is JsonException or DecoderFallbackException)
+        catch (InvalidDataException exception)
         {
-            throw new ModelException(
-                $"'{path}' is not valid JSON in UTF-8 ({exception.Message}). Correct it, or export the model again.",
-                exception);
+            throw new ModelException(exception.Message, exception);
         }
 
         _decoder = (_root["model"] as JsonObject)?["decoder"] as JsonObject
@@ -59,16 +50,47 @@ internal sealed class GenAIConfig
 
     public string Folder => Path.GetDirectoryName(FullPath)!;
 
-    /// <summary>The options of each session. A model without options of its own runs with the decoder's.</summary>
+    /// <summary>The parts of <c>model</c>, such as the decoder, a draft model and a vision model.</summary>
+    public IEnumerable<(string Key, JsonObject Value)> Sections =>
+        from entry in (JsonObject)_root["model"]!
+        where entry.Value is JsonObject
+        select (entry.Key, (JsonObject)entry.Value!);
+
+    /// <summary>Each section that names a model, the stages of pipelines included.</summary>
+    public IEnumerable<GenAIModel> Models => Sections.SelectMany(section => ModelsIn(section.Value, [section.Key]));
+
+    /// <summary>The libraries that any session loads, as they are spelled here.</summary>
+    public IEnumerable<string> Libraries => Sessions
+        .SelectMany(session => (session[LibrariesKey] as JsonArray ?? []).Prepend(session[LibraryKey]))
+        .OfType<JsonValue>().Select(library => library.ToString()).Distinct();
+
+    /// <summary>The execution providers that any session asks for.</summary>
+    public IEnumerable<string> Providers => Sessions.SelectMany(session => session[ProvidersKey] as JsonArray ?? [])
+        .OfType<JsonObject>().SelectMany(options => options.Select(provider => provider.Key)).Distinct();
+
     private IEnumerable<JsonObject> Sessions => SessionsIn(_root["model"]);
 
     public static IEnumerable<GenAIConfig> Among(IEnumerable<string> files) =>
         files.Where(file => Path.GetFileName(file) == FileName).Select(file => new GenAIConfig(file));
 
-    /// <summary>The whole number at <paramref name="keys"/> under the decoder's section, or null.</summary>
-    public long? DecoderNumber(params string[] keys) =>
-        keys.Aggregate<string, JsonNode?>(_decoder, (node, key) => (node as JsonObject)?[key]) is JsonValue value
-        && value.TryGetValue(out long number) ? number : null;
+    /// <summary>The nearest configuration in a folder that holds <paramref name="model"/>, or null.</summary>
+    public static GenAIConfig? Above(string model) => Among(
+        RealPath.Ancestors(Path.GetDirectoryName(model)).Select(folder => Path.Join(folder, FileName))
+            .Where(File.Exists)).FirstOrDefault();
+
+    /// <summary>The full path that a value names, or null if it names none.</summary>
+    public static string? Resolve(string folder, JsonNode? name) =>
+        name is JsonValue value && value.TryGetValue(out string? path) && path.Length > 0
+        && !path.Contains('\0', StringComparison.Ordinal) ? Path.GetFullPath(path, folder) : null;
+
+    /// <summary>
+    /// The whole number at <paramref name="keys"/> in <paramref name="model"/>'s section, else in the decoder's.
+    /// </summary>
+    public long? Number(string model, params string[] keys) => Models.Where(named => named.FullPath == model)
+        .Select(named => named.Section).Append(_decoder)
+        .Select(section => keys.Aggregate<string, JsonNode?>(section, (node, key) => (node as JsonObject)?[key]))
+        .Select(node => node is JsonValue value && value.TryGetValue(out long number) ? number : (long?)null)
+        .FirstOrDefault(number => number is not null);
 
     /// <summary>
     /// Has every session load <paramref name="name"/>, beside any other library, in place of an earlier one of ours.
@@ -76,9 +98,14 @@ internal sealed class GenAIConfig
     public void SetLibrary(string name)
     {
         RemoveLibrary();
-        if (_decoder[SessionOptionsKey] is not JsonObject)
+
+        // Any other model without options of its own runs with the decoder's, provider and all, and must go on so.
+        foreach ((_, JsonObject section) in Sections.Where(section => section.Key is "decoder" or "draft"))
         {
-            _decoder[SessionOptionsKey] = new JsonObject();
+            if (section[SessionOptionsKey] is not JsonObject)
+            {
+                section[SessionOptionsKey] = new JsonObject();
+            }
         }
 
         foreach (JsonObject session in Sessions)
@@ -116,20 +143,17 @@ internal sealed class GenAIConfig
 
     public void UseCpuProvider()
     {
-        foreach (JsonObject session in Sessions.Where(session => session.ContainsKey("provider_options")))
+        foreach (JsonObject session in Sessions.Where(session => session.ContainsKey(ProvidersKey)))
         {
-            session["provider_options"] = new JsonArray();
+            session[ProvidersKey] = new JsonArray();
         }
     }
 
     /// <summary>
     /// Writes the file, without the byte-order mark that GenAI would reject, and replaces an earlier one whole.
     /// </summary>
-    public void Save(string path)
-    {
-        File.WriteAllText(path + ".partial", _root.ToJsonString(Writing), Utf8);
-        File.Move(path + ".partial", path, overwrite: true);
-    }
+    public void Save(string path) =>
+        FileReplacement.Write(path, file => file.Write(Encoding.UTF8.GetBytes(_root.ToJsonString(Writing))));
 
     private static bool IsOurs(JsonNode? entry) =>
         entry is JsonValue value && value.TryGetValue(out string? path) && NativeLibraryFile.IsLibrary(path);
@@ -139,6 +163,27 @@ internal sealed class GenAIConfig
         JsonObject section => section.SelectMany(entry =>
             entry is { Key: SessionOptionsKey, Value: JsonObject session } ? [session] : SessionsIn(entry.Value)),
         JsonArray items => items.SelectMany(SessionsIn),
+        _ => [],
+    };
+
+    // GenAI applies both of two members with one name, so neither may be overlooked here.
+    private JsonNode? Editable(JsonElement element) => element.ValueKind switch
+    {
+        JsonValueKind.Array => new JsonArray([.. element.EnumerateArray().Select(Editable)]),
+        JsonValueKind.Object => new JsonObject(element.EnumerateObject().GroupBy(member => member.Name).Select(same =>
+            same.Count() == 1
+                ? KeyValuePair.Create(same.Key, Editable(same.First().Value))
+                : throw new ModelException($"'{FullPath}' has '{same.Key}' twice in one section. Remove one."))),
+        _ => JsonValue.Create(element),
+    };
+
+    private IEnumerable<GenAIModel> ModelsIn(JsonNode? node, string[] keys) => node switch
+    {
+        JsonObject section => section.SelectMany(entry =>
+            entry.Key == "filename" && Resolve(Folder, entry.Value) is { } path
+                ? [new GenAIModel(keys, section, path)]
+                : ModelsIn(entry.Value, [.. keys, entry.Key])),
+        JsonArray items => items.SelectMany(item => ModelsIn(item, keys)),
         _ => [],
     };
 }

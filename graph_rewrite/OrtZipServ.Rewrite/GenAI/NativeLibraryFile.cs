@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using OrtZipServ.Rewrite.Files;
 
 namespace OrtZipServ.Rewrite.GenAI;
 
@@ -26,28 +27,31 @@ internal sealed record NativeLibraryFile(string Runtime, string FullPath)
     public static NativeLibraryFile Find(string? runtime)
     {
         runtime ??= OwnRuntime;
-        if (!FileNames.TryGetValue(runtime, out string? name))
+        if (!FileNames.ContainsKey(runtime))
         {
             throw new ModelException(
                 $"There is no native library for '{runtime}'. Name one of {string.Join(", ", Runtimes)} as the "
                 + "runtime.");
         }
 
-        string path = Path.Join(AppContext.BaseDirectory, "runtimes", runtime, "native", name);
-        return File.Exists(path) ? new(runtime, path)
+        return Bundled(runtime) is { } path ? new(runtime, path)
             : runtime == OwnRuntime ? new(runtime, ZipServLibrary.FindPath())
             : throw new ModelException(
                 $"This build has no native library for {runtime}. Use the packaged ortzip tool, "
                 + $"or run 'ortzip set-runtime' on a {runtime} machine.");
     }
 
-    /// <summary>
-    /// Puts a copy in <paramref name="folder"/>. A process that has loaded an earlier copy keeps that one.
-    /// </summary>
-    public void CopyTo(string folder)
-    {
-        string copy = Path.Join(folder, Name);
-        File.Copy(FullPath, copy + ".partial", overwrite: true);
-        File.Move(copy + ".partial", copy, overwrite: true);
-    }
+    /// <summary>Whether a file is, byte for byte, this installation's library for any platform.</summary>
+    public static bool IsOwn(string path) => Runtimes
+        .Select(runtime => runtime == OwnRuntime ? Find(runtime).FullPath : Bundled(runtime)).OfType<string>()
+        .Any(own => new FileInfo(RealPath.Of(own)).Length == new FileInfo(RealPath.Of(path)).Length
+            && File.ReadAllBytes(own).AsSpan().SequenceEqual(File.ReadAllBytes(path)));
+
+    public void CopyTo(string folder) =>
+        FileReplacement.Write(Path.Join(folder, Name), file => file.Write(File.ReadAllBytes(FullPath)));
+
+    // A host that gives no base directory must not make the working directory stand in for it.
+    private static string? Bundled(string runtime) =>
+        Path.Join(AppContext.BaseDirectory, "runtimes", runtime, "native", FileNames[runtime]) is var path
+        && Path.IsPathFullyQualified(path) && File.Exists(path) ? path : null;
 }

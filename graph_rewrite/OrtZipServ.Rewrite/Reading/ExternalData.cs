@@ -1,4 +1,5 @@
 using System.Globalization;
+using Microsoft.Win32.SafeHandles;
 using OrtZipServ.Format;
 using OrtZipServ.Rewrite.Files;
 using OrtZipServ.Rewrite.Onnx;
@@ -8,8 +9,11 @@ namespace OrtZipServ.Rewrite.Reading;
 /// <summary>The data files of one model, opened as its tensors name them.</summary>
 internal sealed class ExternalData(string modelPath) : IDisposable
 {
+    // Some exporters write a file for each tensor: more than a process may have open.
+    private const int MaxOpenFiles = 16;
+
     private readonly string _folder = Path.GetDirectoryName(modelPath)!;
-    private readonly Dictionary<string, FileStream> _files = [];
+    private readonly Dictionary<string, DataFile> _files = [];
     private readonly Dictionary<(string Path, long Offset, long Length), IByteSource> _ranges = [];
 
     public IReadOnlyCollection<string> Paths => _files.Keys;
@@ -17,7 +21,7 @@ internal sealed class ExternalData(string modelPath) : IDisposable
     /// <summary>The tensor's bytes. Tensors that name the same range get the same object.</summary>
     public IByteSource Open(TensorProto tensor)
     {
-        FileStream file = OpenFile(tensor);
+        DataFile file = OpenFile(tensor);
         long offset = Number(tensor, "offset") ?? 0;
 
         // ONNX Runtime too takes a length of zero for a missing one.
@@ -34,7 +38,7 @@ internal sealed class ExternalData(string modelPath) : IDisposable
 
         if (!_ranges.TryGetValue((file.Name, offset, length), out IByteSource? range))
         {
-            _ranges[(file.Name, offset, length)] = range = new FileSource(file.SafeFileHandle, offset, length);
+            _ranges[(file.Name, offset, length)] = range = new DataRange(file.Name, offset, length, file.Handle);
         }
 
         return range;
@@ -42,9 +46,9 @@ internal sealed class ExternalData(string modelPath) : IDisposable
 
     public void Dispose()
     {
-        foreach (FileStream file in _files.Values)
+        foreach (DataFile file in _files.Values)
         {
-            file.Dispose();
+            file.Handle?.Dispose();
         }
     }
 
@@ -58,7 +62,7 @@ internal sealed class ExternalData(string modelPath) : IDisposable
         var text => throw Invalid(tensor, $"has the impossible data {key} '{text}'. Export the model again."),
     };
 
-    private FileStream OpenFile(TensorProto tensor)
+    private DataFile OpenFile(TensorProto tensor)
     {
         string location = Entry(tensor, "location") ?? "";
         if (location.Length == 0 || location.Contains('\0', StringComparison.Ordinal))
@@ -67,12 +71,12 @@ internal sealed class ExternalData(string modelPath) : IDisposable
         }
 
         string path = Path.GetFullPath(location, _folder);
-        if (_files.TryGetValue(path, out FileStream? file))
+        if (_files.TryGetValue(path, out DataFile? file))
         {
             return file;
         }
 
-        if (Path.IsPathRooted(location) || !RealPath.Contains(_folder, path) || LeavesByLink(path))
+        if (Path.IsPathRooted(location) || !RealPath.Contains(_folder, path) || !LinkRule.AllowsData(modelPath, path))
         {
             throw Invalid(
                 tensor,
@@ -85,19 +89,13 @@ internal sealed class ExternalData(string modelPath) : IDisposable
             throw new ModelException($"The data file '{path}' is missing. Download or copy it beside the model.");
         }
 
-        _files[path] = file = File.OpenRead(path);
-        ForeignFiles.RefuseLfsPointer(file);
-        return file;
-    }
-
-    // In the Hugging Face cache the model and its data are both links into one folder of blobs.
-    private bool LeavesByLink(string path)
-    {
-        string real = RealPath.Of(path);
-        return !RealPath.Contains(RealPath.Of(_folder), real)
-            && !RealPath.Contains(Path.GetDirectoryName(RealPath.Of(modelPath))!, real);
+        using FileStream stream = File.OpenRead(path);
+        ForeignFiles.RefuseLfsPointer(stream);
+        return _files[path] = new(path, stream.Length, _files.Count < MaxOpenFiles ? File.OpenHandle(path) : null);
     }
 
     private ModelException Invalid(TensorProto tensor, string problem) =>
         new($"In '{modelPath}', tensor '{tensor.Name}' {problem}");
+
+    private sealed record DataFile(string Name, long Length, SafeFileHandle? Handle);
 }

@@ -26,6 +26,14 @@ internal sealed class ModelSet : IDisposable
     /// <summary>A folder's files that are neither models nor their data: tokenizer, configuration, licence.</summary>
     public IReadOnlyList<string> OtherFiles { get; private set; } = [];
 
+    /// <summary>A folder's links that <see cref="LinkRule"/> does not allow. They are not among its files.</summary>
+    public IReadOnlyList<string> ForeignLinks { get; private set; } = [];
+
+    /// <summary>What to tell the user about <see cref="ForeignLinks"/> when the other files are copied.</summary>
+    public IEnumerable<string> LinkWarnings => ForeignLinks.Select(link =>
+        $"'{NameOf(link)}' was not copied: it is a link to '{RealPath.Of(link)}', outside the folder. "
+        + "If it belongs to the model, put a copy in place of the link and run the command again.");
+
     /// <summary>The models and their data files.</summary>
     public IEnumerable<string> ModelPaths => _models.SelectMany(model => model.Paths).Distinct();
 
@@ -34,13 +42,23 @@ internal sealed class ModelSet : IDisposable
 
     public long TotalBytes => ModelBytes + OtherFiles.Sum(LengthOf);
 
+    /// <param name="path">The file or folder.</param>
+    /// <param name="only">The models to take from a folder; empty for all; null if the user has no such choice.</param>
     /// <exception cref="ModelException">The path holds no model, or one that is not sound.</exception>
-    public static ModelSet Open(string path)
+    public static ModelSet Open(string path, IReadOnlyList<string>? only = null)
     {
         var set = new ModelSet(RealPath.Absolute(path));
         try
         {
-            set.Load();
+            if (set.IsFolder)
+            {
+                set.LoadFolder(only);
+            }
+            else
+            {
+                set._models.Add(ModelFile.Open(RequireExists(set.FullPath)));
+            }
+
             return set;
         }
         catch
@@ -52,55 +70,80 @@ internal sealed class ModelSet : IDisposable
 
     public static bool HasOnnxExtension(string path) => path.EndsWith(".onnx", StringComparison.OrdinalIgnoreCase);
 
+    public static long LengthOf(string path) => new FileInfo(RealPath.Of(path)).Length;
+
     /// <summary>A file's path from <see cref="Folder"/>, with forward slashes.</summary>
     public string NameOf(string path) => Path.GetRelativePath(Folder, path).Replace(Path.DirectorySeparatorChar, '/');
 
     public void Dispose() => _models.ForEach(model => model.Dispose());
 
-    private static long LengthOf(string path) => new FileInfo(RealPath.Of(path)).Length;
+    private static string RequireExists(string file) => File.Exists(RealPath.Of(file))
+        ? file
+        : throw new ModelException(new FileInfo(file).LinkTarget is null
+            ? $"'{file}' does not exist. Give the path of an .onnx file or of a model folder."
+            : $"'{file}' is a link to a file that is missing. Download the model again, or remove the link.");
 
-    /// <summary>Lists files at any depth, through links, except in hidden folders such as <c>.git</c>.</summary>
-    private static IEnumerable<string> List(string folder, string[] ancestors)
+    private void LoadFolder(IReadOnlyList<string>? only)
     {
-        string real = RealPath.Of(folder);
-        return ancestors.Any(ancestor => RealPath.Contains(real, ancestor))
-            ? []
-            : Directory.GetFiles(folder).Concat(Directory.GetDirectories(folder)
-                .Where(child => !Path.GetFileName(child).StartsWith('.'))
-                .SelectMany(child => List(child, [.. ancestors, real])));
+        var listing = new FolderListing(FullPath);
+        string[] all = [.. listing.Files.Where(FolderListing.IsModel)];
+        if (all.Length == 0)
+        {
+            throw NoModel(listing);
+        }
+
+        string[] chosen = only is { Count: > 0 } ? [.. all.Intersect(only.Select(name => Named(name, all)))] : all;
+        OpenModels(chosen, offersChoice: only is not null);
+
+        ILookup<bool, string> others = listing.Files.Except(ModelPaths)
+            .Except(all.Except(chosen).SelectMany(listing.FilesOf))
+            .ToLookup(file => LinkRule.Allows(FullPath, file) || chosen.Any(model => LinkRule.IsBeside(model, file)));
+        OtherFiles = [.. others[true].Select(RequireExists)];
+        ForeignLinks = [.. others[false], .. listing.ForeignFolders];
     }
 
-    // macOS leaves a "._name" file of attributes beside each file on a foreign disk.
-    private static bool IsModel(string path) =>
-        HasOnnxExtension(path) && !Path.GetFileName(path).StartsWith("._", StringComparison.Ordinal);
+    private string Named(string name, string[] models) =>
+        models.FirstOrDefault(model => NameOf(model) == name.Replace('\\', '/'))
+        ?? models.FirstOrDefault(model => model == RealPath.Absolute(name))
+        ?? throw new ModelException(
+            $"'{FullPath}' has no model '{name}'. Name one of {string.Join(", ", models.Select(NameOf))}.");
 
-    private void Load()
+    /// <summary>A repository often has several variants, of which only one was downloaded in full.</summary>
+    private void OpenModels(string[] files, bool offersChoice)
     {
-        string[] files = IsFolder ? [.. List(FullPath, []).Order(StringComparer.Ordinal)] : [FullPath];
-        if (files.FirstOrDefault(file => !File.Exists(RealPath.Of(file))) is { } missing)
+        ModelException? failure = null;
+        foreach (string file in files)
         {
-            throw new ModelException(new FileInfo(missing).LinkTarget is null
-                ? $"'{missing}' does not exist. Give the path of an .onnx file or of a model folder."
-                : $"'{missing}' is a link to a file that is missing. Download the model again, or remove the link.");
-        }
-
-        foreach (string file in files.Where(file => !IsFolder || IsModel(file)))
-        {
-            _models.Add(ModelFile.Open(file));
-        }
-
-        if (_models.Count == 0)
-        {
-            foreach (string file in files.Where(ForeignFiles.HasModelExtension))
+            try
             {
-                using FileStream stream = File.OpenRead(file);
-                ForeignFiles.RefuseOtherFormats(stream);
+                _models.Add(ModelFile.Open(RequireExists(file)));
             }
-
-            throw new ModelException(
-                $"'{FullPath}' holds no .onnx file. Give the folder that the ONNX exporter wrote.");
+            catch (ModelException exception) when (offersChoice)
+            {
+                failure ??= exception;
+            }
         }
 
-        OtherFiles = [.. files.Except(ModelPaths)];
+        if (failure is not null)
+        {
+            string whole = string.Concat(_models.Select(model => $" --only {NameOf(model.FullPath)}"));
+            throw _models.Count == 0
+                ? failure
+                : new ModelException($"{failure.Message} Or take the models that are whole:{whole}", failure);
+        }
+    }
+
+    private ModelException NoModel(FolderListing listing)
+    {
+        foreach (string file in listing.Files.Where(ForeignFiles.HasModelExtension))
+        {
+            using FileStream stream = File.OpenRead(RequireExists(file));
+            ForeignFiles.RefuseOtherFormats(stream);
+        }
+
+        return new ModelException(listing.ForeignFolders is [var link, ..]
+            ? $"'{FullPath}' holds no .onnx file, and '{NameOf(link)}' is a link out of it, which is not followed. "
+                + "Give the folder that really holds the model."
+            : $"'{FullPath}' holds no .onnx file. Give the folder that the ONNX exporter wrote.");
     }
 }

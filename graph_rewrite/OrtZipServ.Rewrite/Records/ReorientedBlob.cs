@@ -41,6 +41,11 @@ internal sealed class ReorientedBlob : IByteSource
         Overlay(_checksum, ChecksumStart - offset, into);
     }
 
+    // A blob has only one other orientation.
+    public override bool Equals(object? obj) => obj is ReorientedBlob other && _blob.Equals(other._blob);
+
+    public override int GetHashCode() => _blob.GetHashCode();
+
     private static void Overlay(byte[] patch, long start, Span<byte> into)
     {
         for (long i = Math.Max(0, start); i < Math.Min(into.Length, start + patch.Length); i++)

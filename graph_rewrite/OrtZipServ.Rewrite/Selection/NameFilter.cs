@@ -8,6 +8,12 @@ internal sealed class NameFilter(CompressOptions options)
     private readonly Pattern[] _include = [.. options.Include.Select(text => new Pattern(text))];
     private readonly Pattern[] _exclude = [.. options.Exclude.Select(text => new Pattern(text))];
 
+    /// <summary>Why a tensor that is not admitted is left alone, in words.</summary>
+    public string Detail { get; private init; } = "is excluded by name";
+
+    /// <summary>A filter that admits nothing.</summary>
+    public static NameFilter None(string detail) => new(new CompressOptions { Exclude = ["*"] }) { Detail = detail };
+
     /// <summary>Whether to compress the tensor that goes by <paramref name="names"/>.</summary>
     public bool Admits(string[] names)
     {

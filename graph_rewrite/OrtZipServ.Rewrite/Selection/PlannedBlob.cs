@@ -17,6 +17,9 @@ internal sealed class PlannedBlob(
 
     public ExponentStatistics Statistics => statistics;
 
+    /// <summary>Equal for the blobs that different models make of one tensor in a data file.</summary>
+    public object Identity => (source, layout);
+
     public List<Consumer> Consumers { get; } = [];
 
     /// <summary>The blob in the compressed model. It gets its name and data when it is written.</summary>

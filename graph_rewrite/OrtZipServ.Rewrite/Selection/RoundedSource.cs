@@ -7,13 +7,13 @@ namespace OrtZipServ.Rewrite.Selection;
 /// <summary>
 /// A float32 or float16 tensor with each value rounded to BF16, still in its own type. Reads take whole values.
 /// </summary>
-internal sealed class RoundedSource(IByteSource exact, ElementType type) : IByteSource
+internal sealed record RoundedSource(IByteSource Exact, ElementType Type) : IByteSource
 {
-    public long Length => exact.Length;
+    public long Length => Exact.Length;
 
     public void Read(long offset, Span<byte> into)
     {
-        exact.Read(offset, into);
+        Exact.Read(offset, into);
         Round(into);
     }
 
@@ -21,7 +21,7 @@ internal sealed class RoundedSource(IByteSource exact, ElementType type) : IByte
     public double LargestError(CancellationToken cancellation)
     {
         double largest = 0;
-        exact.ForEachChunk((chunk, _) => largest = Math.Max(largest, Round(chunk)), cancellation);
+        Exact.ForEachChunk((chunk, _) => largest = Math.Max(largest, Round(chunk)), cancellation);
         return largest;
     }
 
@@ -35,7 +35,7 @@ internal sealed class RoundedSource(IByteSource exact, ElementType type) : IByte
             largest = change > largest ? change : largest;
         }
 
-        if (type == ElementType.Float)
+        if (Type == ElementType.Float)
         {
             foreach (ref float value in MemoryMarshal.Cast<byte, float>(bytes))
             {

@@ -25,6 +25,13 @@ internal static class CpuTarget
     }
 
     /// <summary>
+    /// Whether <paramref name="original"/> needs <see cref="Apply"/> and <paramref name="model"/> does not. A restored
+    /// model has no record that could say so.
+    /// </summary>
+    public static bool CouldHaveMade(ModelProto original, ModelProto model) =>
+        Apply(original.CloneWithData()) && !Apply(model.CloneWithData());
+
+    /// <summary>
     /// Stores the large widened tensors as they were, each behind a Cast that ONNX Runtime folds at load. This is for
     /// models in which widening would eat what compression saves.
     /// </summary>

@@ -5,25 +5,21 @@ using OrtZipServ.Rewrite.Onnx;
 namespace OrtZipServ.Rewrite.Widening;
 
 /// <summary>A float16 or bfloat16 tensor shown as float32, which changes no value. Reads take whole values.</summary>
-internal sealed class WidenedSource(IByteSource narrow, ElementType narrowType) : IByteSource
+internal sealed record WidenedSource(IByteSource Narrow, ElementType NarrowType) : IByteSource
 {
     private static readonly uint[] WidenedFloat16 =
         [.. Enumerable.Range(0, 1 << 16).Select(bits => FloatBits.WidenFloat16((ushort)bits))];
 
-    public IByteSource Narrow => narrow;
-
-    public ElementType NarrowType => narrowType;
-
-    public long Length => narrow.Length * 2;
+    public long Length => Narrow.Length * 2;
 
     public void Read(long offset, Span<byte> into)
     {
         // The narrow values go to the second half, so widening from the front never overwrites one that is unread.
         Span<byte> secondHalf = into[(into.Length / 2)..];
-        narrow.Read(offset / 2, secondHalf);
+        Narrow.Read(offset / 2, secondHalf);
         ReadOnlySpan<ushort> from = MemoryMarshal.Cast<byte, ushort>(secondHalf);
         Span<uint> to = MemoryMarshal.Cast<byte, uint>(into);
-        bool isFloat16 = narrowType == ElementType.Float16;
+        bool isFloat16 = NarrowType == ElementType.Float16;
         for (int i = 0; i < to.Length; i++)
         {
             to[i] = isFloat16 ? WidenedFloat16[from[i]] : (uint)from[i] << 16;

@@ -1,0 +1,16 @@
+using OrtZipServ.Cli.Frame;
+using Spectre.Console;
+
+namespace OrtZipServ.Cli.Commands;
+
+internal static class Warnings
+{
+    /// <summary>Prints a report's warnings on stderr, where they are seen even when stdout is JSON.</summary>
+    public static void Print(IEnumerable<string> warnings)
+    {
+        foreach (string warning in warnings)
+        {
+            Terminal.Error.MarkupLine($"[yellow]Warning:[/] {Terminal.Escape(warning)}");
+        }
+    }
+}
