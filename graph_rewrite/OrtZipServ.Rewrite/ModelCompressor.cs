@@ -62,9 +62,10 @@ public static class ModelCompressor
         string[] otherFiles = place is { IsFolder: false } ? [] : [.. models.OtherFiles];
         var genAI = new GenAICompression(models, GenAIConfig.Among(otherFiles), options.Target, meter.Cancellation);
         ModelRewrite[] rewrites = Plan(models, options, genAI, meter);
-        genAI.Narrow(rewrites.Where(rewrite => rewrite.ChangesModel).Select(rewrite => rewrite.File));
         ModelRewrite[][] groups =
             [.. DataGroup.Of(models).Select(group => rewrites.Where(r => group.Models.Contains(r.File)).ToArray())];
+        genAI.Narrow(groups.Where(group => group is not [{ ChangesModel: false }])
+            .SelectMany(group => group.Select(rewrite => rewrite.File)));
 
         long inputBytes = models.ModelBytes;
         long outputBytes = inputBytes - groups.Sum(ModelRewrite.EstimateSaving);

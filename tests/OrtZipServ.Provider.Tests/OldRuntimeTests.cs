@@ -29,4 +29,27 @@ public sealed class OldRuntimeTests
         ];
         Assert.Equal($"1.20.1\n{Convert.ToHexString(Weights.Bytes(expected))}\n", printed);
     }
+
+    [Fact]
+    public void Float16_MayPass65504BetweenNodes()
+    {
+        const int Width = 64;
+        static byte[] Filled(double value) =>
+            Weights.ToBlob(Weights.Generate(Width, Width, (_, _) => Weights.Round(value)), Width, Width);
+        ZipGraph model = new ZipGraph()
+            .Input("indices", ElementType.Int64, ["tokens"])
+            .Gather(Filled(64), ElementType.Float16, y: "x")
+            .MatMul(Filled(64), ElementType.Float16, y: "large")
+            .MatMul(Filled(1.0 / 4096), ElementType.Float16, x: "large", blobName: "down");
+        model.Graph.ValueInfo.Add(model.Graph.Output.Take(2));
+        model.Graph.Output.Replace(model.Graph.Output.Skip(2));
+        using var folder = new TemporaryFolder();
+        File.WriteAllBytes(folder["model.onnx"], model.ToModelBytes());
+
+        string printed =
+            Programs.Run("OrtZipServ.OldRuntimeHost", ZipServLibrary.FindPath(), folder["model.onnx"], "3");
+
+        Half[] expected = [.. Enumerable.Repeat((Half)4096, Width)];
+        Assert.Equal($"1.20.1\n{Convert.ToHexString(Weights.Bytes(expected))}\n", printed);
+    }
 }

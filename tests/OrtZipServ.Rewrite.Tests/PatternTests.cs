@@ -54,6 +54,18 @@ public sealed class PatternTests : RewriteTest
     }
 
     [Fact]
+    public void Gemm_InFloat16_MayPass65504OnItsWay()
+    {
+        var model = new ModelBuilder(ElementType.Float16);
+        string large = model.Node(
+            "Gemm", [model.X, model.Weight("up", Width, Width)], AttributeProto.OfFloat("alpha", 1e7f));
+        model.Output(model.Node(
+            "Gemm", [large, model.Weight("down", Width, Width)], AttributeProto.OfFloat("alpha", 1e-7f)));
+        RoundTrip(model, tolerance: 2e-3);
+        Assert.All(PlainModel.Run(Output), value => Assert.True(float.IsFinite(value)));
+    }
+
+    [Fact]
     public void Gemm_InFloat16_IsScaledInFloat32()
     {
         var model = new ModelBuilder(ElementType.Float16);

@@ -44,21 +44,20 @@ internal static class SideBySideRun
         using var runOptions = new RunOptions();
         using CancellationTokenRegistration stop = cancellation.Register(() => runOptions.Terminate = true);
         List<OrtValue> values = [];
+        Dictionary<string, OrtValue> tensors = [];
         try
         {
             using var session = new InferenceSession(model.FullPath, options.RegisterZipServ());
             values.AddRange(session.InputNames.Select(name => inputs.Create(name, session.InputMetadata[name])));
             using IDisposableReadOnlyCollection<OrtValue> outputs =
                 session.Run(runOptions, session.InputNames, values, session.OutputNames);
-            Dictionary<string, OrtValue> tensors = session.OutputNames.Zip(outputs).Where(output =>
-                output.Second.IsTensor
-                && output.Second.GetTensorTypeAndShape().ElementDataType != TensorElementType.String).ToDictionary();
 
-            // A cache may have slots that no node writes. Run again into the same outputs, cleared, so that those are
-            // zeros in both models rather than whatever the memory held.
+            // A cache may have slots that no node writes. Now that the shapes are known, run again into cleared
+            // outputs, so that those are zeros in both models rather than whatever the memory held.
+            tensors = session.OutputNames.Zip(outputs).Where(output => IsNumeric(output.Second))
+                .ToDictionary(output => output.First, output => ZerosLike(output.Second));
             if (tensors.Count > 0)
             {
-                tensors.Values.ToList().ForEach(tensor => tensor.GetTensorMutableRawData().Clear());
                 session.Run(runOptions, session.InputNames, values, tensors.Keys, tensors.Values);
             }
 
@@ -72,8 +71,19 @@ internal static class SideBySideRun
         }
         finally
         {
-            values.ForEach(value => value.Dispose());
+            values.Concat(tensors.Values).ToList().ForEach(value => value.Dispose());
         }
+    }
+
+    private static bool IsNumeric(OrtValue value) =>
+        value.IsTensor && value.GetTensorTypeAndShape().ElementDataType != TensorElementType.String;
+
+    private static OrtValue ZerosLike(OrtValue tensor)
+    {
+        OrtTensorTypeAndShapeInfo info = tensor.GetTensorTypeAndShape();
+        var zeros = OrtValue.CreateAllocatedTensorValue(OrtAllocator.DefaultInstance, info.ElementDataType, info.Shape);
+        zeros.GetTensorMutableRawData().Clear();
+        return zeros;
     }
 
     private static double[] Numbers(OrtValue tensor)
