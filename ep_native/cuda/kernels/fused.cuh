@@ -118,7 +118,7 @@ DEVICE void Fused(const FusedArguments& call, const u8* stages) {
   const Lane lane;
   // Blocks that read the same weights are neighbours, so that the second finds them in L2.
   const u32 first_token = BlockX() % call.token_tiles * kGroups * kTokenGroup;
-  const u32 warp = ThreadIndex() / kWarpLanes, strip = BlockX() / call.token_tiles * kBlockWarps + warp;
+  const u32 warp = WarpIndex(), strip = BlockX() / call.token_tiles * kBlockWarps + warp;
   const bool has_strip = strip < matrix.strips;  // if not, the warp still copies activations
   const u32 split = BlockY(), first = split * matrix.strip_tiles / call.splits;
   const int count = static_cast<int>((split + 1) * matrix.strip_tiles / call.splits - first);
@@ -130,8 +130,8 @@ DEVICE void Fused(const FusedArguments& call, const u8* stages) {
 
   const auto fetch = [&](int step, u32 stage) {
     if (step < count) {
-      if (has_strip) tiles.Fetch(matrix, stage, step + 1 == count);
       activations.Fetch(call, stage);
+      if (has_strip) tiles.Fetch(matrix, stage, step + 1 == count);
     }
     CommitCopies();  // even if empty, so that a wait always counts the same
   };

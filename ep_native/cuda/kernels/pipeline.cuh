@@ -19,21 +19,20 @@ class TileFetcher {
         slabs_to_(warp * kStagedTileBytes + lane.index / 8 * kStagedSlabPairBytes + lane.index % 8 * kVectorBytes),
         fallbacks_to_(warp * kStagedTileBytes + kStagedSlabBytes + lane.index * kVectorBytes),
         lane_(lane.index),
-        next_(lane_ < 2 ? offsets_[lane_] : 0),
-        begin_(Broadcast<0>(next_)) {}
+        offset_(lane_ < 2 ? offsets_[lane_] : 0) {}
 
   DEVICE void Fetch(const Matrix& matrix, u32 stage, bool is_last) {
+    // The slabs go first: only the fallbacks need the offsets, which in the first step are still on their way.
     CopySlabs<0>(stage + slabs_to_);
     slabs_ += format::kBlockTileBytes;
 
-    const u32 unit = begin_ + lane_, next = Broadcast<1>(next_);
-    const u32 end = next < matrix.fallback_units ? next : matrix.fallback_units;
-    CopyAsyncOrZero(stage + fallbacks_to_, matrix.fallbacks + u64{unit} * format::kFallbackUnit, unit < end);
+    const u32 unit = Broadcast<0>(offset_) + lane_, end = Min(Broadcast<1>(offset_), matrix.fallback_units);
+    // Even the section's end is a valid address: the blob's trailer follows.
+    CopyAsyncOrZero(stage + fallbacks_to_, matrix.fallbacks + u64{Min(unit, end)} * format::kFallbackUnit, unit < end);
 
-    // Lane 1 loads each offset a whole step before its use, so that no copy waits for it.
-    begin_ = end;
+    // Each later pair is loaded a whole step before its use, so that no copy waits for it.
     offsets_++;
-    if (!is_last && lane_ == 1) next_ = offsets_[1];
+    if (!is_last && lane_ < 2) offset_ = offsets_[lane_];
   }
 
  private:
@@ -46,7 +45,7 @@ class TileFetcher {
   const u8* slabs_;
   const u32* offsets_;
   u32 slabs_to_, fallbacks_to_, lane_;
-  u32 next_, begin_;
+  u32 offset_;  // in lanes 0 and 1: where the next BlockTile's fallbacks start and end
 };
 
 // Where in a stage a token's activations for one slab are. Odd tokens swap their halves, so that the two tokens that a
@@ -75,8 +74,9 @@ class ActivationFetcher {
     if (kTokens >= kTokensAtOnce || ThreadIndex() < kTokens * format::kBlockTileSlabs) {
 #pragma unroll
       for (int token = 0; token < kTokens; token += kTokensAtOnce) {
-        CopyAsyncOrZero(stage + to_ + token * kStagedTokenBytes, from_ + u64{call.x_depth} * 2 * token,
-                        token < tokens_left_ && steps_left_ > 0);
+        const bool present = token < tokens_left_ && steps_left_ > 0;
+        CopyAsyncOrZero(stage + to_ + token * kStagedTokenBytes,
+                        present ? from_ + u64{call.x_depth} * 2 * token : call.x, present);
       }
     }
     from_ += kStagedTokenBytes;

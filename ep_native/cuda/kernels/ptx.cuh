@@ -96,6 +96,8 @@ DEVICE u32 FunnelShift(u32 low, u32 high, u32 bits) {
   return result;
 }
 
+DEVICE u32 Min(u32 a, u32 b) { return a < b ? a : b; }
+
 DEVICE u32 CountBits(u32 value) {
   u32 result;
   asm("popc.b32 %0, %1;" : "=r"(result) : "r"(value));
@@ -122,6 +124,9 @@ DEVICE bool Any(bool condition) { return __any_sync(~0U, condition); }
 DEVICE bool Any(bool condition) { return __nvvm_vote_any_sync(~0U, condition); }
 #endif
 
+// The shuffle tells ptxas that all lanes agree. Without it, it guards against divergence, and the widest kernels spill.
+DEVICE u32 WarpIndex() { return Broadcast<0>(ThreadIndex() / kWarpLanes); }
+
 DEVICE void SyncBlock() { asm volatile("bar.sync 0;" ::: "memory"); }
 
 // Starts a copy of 16 bytes from global to shared memory that bypasses L1. Both ends must be aligned.
@@ -130,7 +135,7 @@ DEVICE void CopyAsync(u32 to, const void* from) {
   asm volatile("cp.async.cg.shared.global [%0+%2], [%1+%2], 16;" ::"r"(to), "l"(from), "n"(kOffset) : "memory");
 }
 
-// The same if `present`. If not, it writes zeros and reads nothing.
+// The same if `present`. If not, it writes zeros. To be safe, `from` is a valid address even then.
 DEVICE void CopyAsyncOrZero(u32 to, const void* from, bool present) {
   const u32 bytes = present ? kVectorBytes : 0;
   asm volatile("cp.async.cg.shared.global [%0], [%1], 16, %2;" ::"r"(to), "l"(from), "r"(bytes) : "memory");
