@@ -45,9 +45,11 @@ add_library(ortzip_cuda_host STATIC
   device.cpp
   driver.cpp
   gather.cpp
+  known_case.cpp
   matmul.cpp
   matrix.cpp
   plan.cpp
+  roofline.cpp
   shared_library.cpp
 )
 target_link_libraries(ortzip_cuda_host PUBLIC ortzip_format PRIVATE ${CMAKE_DL_LIBS})

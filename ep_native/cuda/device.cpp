@@ -3,6 +3,7 @@
 #include <map>
 #include <mutex>
 #include <stdexcept>
+#include <tuple>
 
 #include "cuda/embedded_ptx.h"
 
@@ -32,6 +33,9 @@ Device::~Device() {
     blas_.reset();
     if (module_ != nullptr) driver_.cuModuleUnload(module_);
     driver_.cuCtxPopCurrent(&context_);
+  } else {
+    // cuBLAS may not be called without its context, so the handle is abandoned.
+    std::ignore = blas_.release();
   }
   driver_.cuDevicePrimaryCtxRelease(device_);
 }
@@ -41,21 +45,15 @@ const Blas& Device::blas() const {
   return *blas_;
 }
 
+void Device::CheckOnce(const std::function<void()>& check) const {
+  const std::scoped_lock lock(check_mutex_);
+  if (!is_checked_) check();
+  is_checked_ = true;
+}
+
 void Device::Load(int ordinal) {
   driver_.Check(driver_.cuDeviceGet(&device_, ordinal), "finding the device");
-  const auto query = [this](DeviceAttribute attribute) {
-    int value = 0;
-    driver_.Check(driver_.cuDeviceGetAttribute(&value, attribute, device_), "querying the device");
-    return value;
-  };
-  major_ = query(DeviceAttribute::kMajor);
-  if (major_ < 8) {
-    throw std::runtime_error("CUDA device " + std::to_string(ordinal) + " has compute capability " +
-                             std::to_string(major_) + "." + std::to_string(query(DeviceAttribute::kMinor)) +
-                             ", but the kernels need 8.0 (Ampere) or later. Use the CPU provider, or run the model "
-                             "that 'ortzip restore' gives back.");
-  }
-  limits_ = {query(DeviceAttribute::kSmCount), query(DeviceAttribute::kSharedBytesPerSm)};
+  Identify(ordinal);
 
   // ORT uses the runtime API, whose memory and streams are in the primary context.
   driver_.Check(driver_.cuDevicePrimaryCtxRetain(&context_, device_), "opening the device");
@@ -63,10 +61,43 @@ void Device::Load(int ordinal) {
   LoadModule();
   FindKernels();
   try {
-    blas_.emplace();
+    blas_ = std::make_unique<Blas>();
   } catch (const std::runtime_error& error) {
     blas_error_ = error.what();
   }
+}
+
+void Device::Identify(int ordinal) {
+  constexpr const char* kQuerying = "querying the device";
+  const auto query = [this](DeviceAttribute attribute) {
+    int value = 0;
+    driver_.Check(driver_.cuDeviceGetAttribute(&value, attribute, device_), kQuerying);
+    return value;
+  };
+  // These only steer the plans, so a driver that withholds one must not cost the session.
+  const auto hint = [this](DeviceAttribute attribute) {
+    int value = 0;
+    return driver_.cuDeviceGetAttribute(&value, attribute, device_) == 0 ? value : 0;
+  };
+  major_ = query(DeviceAttribute::kMajor);
+  const int minor = query(DeviceAttribute::kMinor);
+  const std::string capability = "compute capability " + std::to_string(major_) + "." + std::to_string(minor);
+  if (major_ < 8) {
+    throw std::runtime_error("CUDA device " + std::to_string(ordinal) + " has " + capability +
+                             ", but the kernels need 8.0 (Ampere) or later. Use the CPU provider, or run the model "
+                             "that 'ortzip restore' gives back.");
+  }
+  std::array<char, 256> name{};
+  int version = 0;
+  driver_.Check(driver_.cuDeviceGetName(name.data(), static_cast<int>(name.size()) - 1, device_), kQuerying);
+  driver_.Check(driver_.cuDriverGetVersion(&version), kQuerying);
+  description_ = name.data() + (" (" + capability) + ", a driver for CUDA " + std::to_string(version / 1000) + "." +
+                 std::to_string(version % 1000 / 10) + ")";
+  limits_ = DeviceLimits::Of({name.data(), major_, minor, query(DeviceAttribute::kSmCount),
+                              query(DeviceAttribute::kSharedBytesPerSm), hint(DeviceAttribute::kClockKhz),
+                              hint(DeviceAttribute::kMemoryClockKhz), hint(DeviceAttribute::kBusBits),
+                              hint(DeviceAttribute::kL2Bytes)});
+  fused_tokens_ = FusedTokenLimit(limits_);
 }
 
 void Device::LoadModule() {
@@ -80,9 +111,8 @@ void Device::LoadModule() {
 }
 
 void Device::FindKernels() {
-  constexpr const char* kTypeNames[] = {"BFloat16", "Float16", "Float32"};
   for (size_t type = 0; type < kernels_.size(); type++) {
-    const std::string name = kTypeNames[type];
+    const std::string name = NameOf(static_cast<ElementType>(type));
     Kernels& kernels = kernels_[type];
     kernels.finish = {Find("Finish" + name)};
     kernels.decompress = {Find("Decompress" + name)};

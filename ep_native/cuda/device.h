@@ -2,8 +2,9 @@
 
 #include <array>
 #include <cstdint>
+#include <functional>
 #include <memory>
-#include <optional>
+#include <mutex>
 #include <string>
 
 #include "cuda/blas.h"
@@ -43,7 +44,10 @@ class Device {
   ~Device();
 
   Context context() const { return context_; }
-  DeviceLimits limits() const { return limits_; }
+  // The GPU and its driver, for a bug report.
+  const std::string& description() const { return description_; }
+  const DeviceLimits& limits() const { return limits_; }
+  int fused_tokens() const { return fused_tokens_; }
   const Kernels& kernels(ElementType type) const { return kernels_[static_cast<size_t>(type)]; }
   Kernel<PadArguments> pad() const { return pad_; }
 
@@ -52,22 +56,29 @@ class Device {
   // As NVIDIA recommends for the architecture.
   size_t blas_workspace_bytes() const { return size_t{major_ >= 9 ? 32U : 4U} << 20; }
 
+  // Calls `check`, unless an earlier one has returned without throwing.
+  void CheckOnce(const std::function<void()>& check) const;
+
  private:
   Device() = default;
   void Load(int ordinal);
+  void Identify(int ordinal);
   void LoadModule();
   void FindKernels();
   Function Find(const std::string& name) const;
 
   const Driver& driver_ = Driver::Get();
-  int device_ = 0, major_ = 0;
+  int device_ = 0, major_ = 0, fused_tokens_ = 0;
+  std::string description_;
   DeviceLimits limits_{};
   Context context_ = nullptr;
   Module module_ = nullptr;
   std::array<Kernels, 3> kernels_;
   Kernel<PadArguments> pad_;
-  std::optional<Blas> blas_;
+  std::unique_ptr<Blas> blas_;
   std::string blas_error_;
+  mutable std::mutex check_mutex_;
+  mutable bool is_checked_ = false;
 };
 
 // Launches blocks of kBlockThreads. The device's context must be current.

@@ -18,7 +18,9 @@ Driver Load() {
   const SharedLibrary library({kLibrary}, "NVIDIA's driver was not found. Install it, or use the CPU provider.");
   Driver driver{};
   library.Bind(driver.cuGetErrorString, "cuGetErrorString");
+  library.Bind(driver.cuDriverGetVersion, "cuDriverGetVersion");
   library.Bind(driver.cuDeviceGet, "cuDeviceGet");
+  library.Bind(driver.cuDeviceGetName, "cuDeviceGetName");
   library.Bind(driver.cuDeviceGetAttribute, "cuDeviceGetAttribute");
   library.Bind(driver.cuDevicePrimaryCtxRetain, "cuDevicePrimaryCtxRetain");
   library.Bind(driver.cuDevicePrimaryCtxRelease, "cuDevicePrimaryCtxRelease_v2");
@@ -29,8 +31,13 @@ Driver Load() {
   library.Bind(driver.cuModuleGetFunction, "cuModuleGetFunction");
   library.Bind(driver.cuFuncSetAttribute, "cuFuncSetAttribute");
   library.Bind(driver.cuLaunchKernel, "cuLaunchKernel");
+  library.Bind(driver.cuMemAlloc, "cuMemAlloc_v2");
+  library.Bind(driver.cuMemFree, "cuMemFree_v2");
+  library.Bind(driver.cuMemcpyHtoDAsync, "cuMemcpyHtoDAsync_v2");
   library.Bind(driver.cuMemcpyDtoH, "cuMemcpyDtoH_v2");
   library.Bind(driver.cuMemcpyDtoHAsync, "cuMemcpyDtoHAsync_v2");
+  library.Bind(driver.cuStreamCreate, "cuStreamCreate");
+  library.Bind(driver.cuStreamDestroy, "cuStreamDestroy_v2");
   library.Bind(driver.cuStreamIsCapturing, "cuStreamIsCapturing");
   library.Bind(driver.cuStreamSynchronize, "cuStreamSynchronize");
 

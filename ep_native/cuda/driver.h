@@ -11,7 +11,16 @@ using Module = struct CUmod_st*;
 using Stream = struct CUstream_st*;
 
 // CUdevice_attribute
-enum class DeviceAttribute { kSmCount = 16, kMajor = 75, kMinor = 76, kSharedBytesPerSm = 81 };
+enum class DeviceAttribute {
+  kClockKhz = 13,
+  kSmCount = 16,
+  kMemoryClockKhz = 36,
+  kBusBits = 37,
+  kL2Bytes = 38,
+  kMajor = 75,
+  kMinor = 76,
+  kSharedBytesPerSm = 81
+};
 // CUfunction_attribute
 enum class FunctionAttribute { kMaxDynamicSharedBytes = 8 };
 // CUjit_option
@@ -26,7 +35,9 @@ struct Driver {
   void Check(int result, const char* doing) const;
 
   int (*cuGetErrorString)(int result, const char** text);
+  int (*cuDriverGetVersion)(int* version);
   int (*cuDeviceGet)(int* device, int ordinal);
+  int (*cuDeviceGetName)(char* name, int length, int device);
   int (*cuDeviceGetAttribute)(int* value, DeviceAttribute attribute, int device);
   int (*cuDevicePrimaryCtxRetain)(Context* context, int device);
   int (*cuDevicePrimaryCtxRelease)(int device);
@@ -40,8 +51,13 @@ struct Driver {
   int (*cuLaunchKernel)(Function function, unsigned grid_x, unsigned grid_y, unsigned grid_z, unsigned block_x,
                         unsigned block_y, unsigned block_z, unsigned shared_bytes, Stream stream, void** parameters,
                         void** extra);
+  int (*cuMemAlloc)(void** address, size_t bytes);
+  int (*cuMemFree)(void* address);
+  int (*cuMemcpyHtoDAsync)(void* to, const void* from, size_t bytes, Stream stream);
   int (*cuMemcpyDtoH)(void* to, const void* from, size_t bytes);
   int (*cuMemcpyDtoHAsync)(void* to, const void* from, size_t bytes, Stream stream);
+  int (*cuStreamCreate)(Stream* stream, unsigned flags);
+  int (*cuStreamDestroy)(Stream stream);
   int (*cuStreamIsCapturing)(Stream stream, int* status);
   int (*cuStreamSynchronize)(Stream stream);
 };

@@ -7,18 +7,11 @@
 namespace ortzip::cuda {
 namespace {
 
-constexpr size_t kScratchAlignment = 256;  // cuBLAS's, for a workspace
+constexpr int kVectorElements = kVectorBytes / sizeof(u16);
 
-size_t Aligned(size_t bytes) { return (bytes + kScratchAlignment - 1) / kScratchAlignment * kScratchAlignment; }
-int64_t PaddedRows(const Matrix& matrix) { return int64_t{matrix.strips} * format::kStripRows; }
-int64_t PaddedDepth(const Matrix& matrix) { return int64_t{matrix.strip_tiles} * format::kBlockTileDepth; }
-
-Path ChoosePath(const format::Header& header, const Operands& operands, int64_t fused_tokens) {
-  // The fused kernel multiplies padding by zero. That is a NaN if padding, the window's first exponent, overflows FP16.
-  constexpr int kLargestFloat16Exponent = 127 + 15;
-  const bool padding_overflows = operands.type == ElementType::kFloat16 && header.base + 1 > kLargestFloat16Exponent;
-  const bool can_fuse = operands.type != ElementType::kFloat32 && !padding_overflows;
-  return can_fuse && operands.tokens <= fused_tokens ? Path::kFused : Path::kDecoupled;
+Path ChoosePath(const DeviceMatrix& weights, const Operands& operands, const MatMulOptions& options) {
+  const int64_t most = options.fused_tokens < 0 ? weights.device->fused_tokens() : options.fused_tokens;
+  return operands.tokens <= most && weights.CanFuse(operands.type) ? Path::kFused : Path::kDecoupled;
 }
 
 }  // namespace
@@ -27,82 +20,77 @@ MatMul::MatMul(const DeviceMatrix& weights, const Operands& operands, const MatM
     : weights_(weights),
       device_(*weights.device),
       operands_(operands),
-      splits_(options.splits),
-      path_(ChoosePath(weights.header, operands, options.fused_tokens)) {
+      options_(options),
+      path_(ChoosePath(weights, operands, options)) {
   if (operands.tokens > std::numeric_limits<int>::max()) {
     throw std::invalid_argument("there are 2^31 tokens or more. Use fewer at a time.");
   }
-  const Matrix& matrix = weights.view;
-  if (path_ == Path::kFused) {
-    first_batch_ = PlanBatch(operands.tokens);
-    last_batch_ =
-        operands.tokens > kMaxLaunchTokens ? PlanBatch((operands.tokens - 1) % kMaxLaunchTokens + 1) : first_batch_;
-    scratch_bytes_ = std::max(first_batch_.padded_x_bytes + first_batch_.partials_bytes,
-                              last_batch_.padded_x_bytes + last_batch_.partials_bytes);
-  } else {
-    slice_strips_ = PlanSliceStrips(matrix.rows, matrix.depth, SizeOf(operands.type), options.slice_bytes);
-    scratch_bytes_ = device_.blas_workspace_bytes() +
-                     slice_strips_ * format::kStripRows * PaddedDepth(matrix) * SizeOf(operands.type);
-  }
-  if (scratch_bytes_ != 0) scratch_bytes_ += kScratchAlignment;
 }
 
-void MatMul::Run(Stream stream, void* scratch) const {
+void MatMul::Run(Stream stream, Scratch& scratch) const {
   const CurrentContext current(device_.context());
-  const auto address = reinterpret_cast<uintptr_t>(scratch);
-  uint8_t* aligned = static_cast<uint8_t*>(scratch) + (Aligned(address) - address);
-  if (path_ == Path::kDecoupled) return RunDecoupled(stream, aligned);
-  for (int64_t first = 0; first < operands_.tokens; first += kMaxLaunchTokens) {
-    RunFused(first + kMaxLaunchTokens < operands_.tokens ? first_batch_ : last_batch_, first, stream, aligned);
+  path_ == Path::kFused ? RunFused(stream, scratch) : RunDecoupled(stream, scratch);
+}
+
+MatMul::Batch MatMul::PlanBatch(int64_t tokens) const {
+  const Matrix& matrix = weights_.view;
+  const auto work = FusedWork::Dense(operands_.type, matrix.rows, matrix.depth, static_cast<int>(tokens));
+  const FusedPlan plan = PlanFused(work, device_.limits(), options_.splits);
+  const bool writes_y = matrix.rows % kVectorElements == 0 && IsVectorAligned(operands_.y) && plan.splits == 1;
+  return {static_cast<int>(tokens), plan, writes_y ? 0 : plan.splits * tokens * PaddedRows(matrix)};
+}
+
+void MatMul::RunFused(Stream stream, Scratch& scratch) const {
+  const Matrix& matrix = weights_.view;
+  const int64_t tokens = operands_.tokens;
+  const Batch last = PlanBatch((tokens - 1) % kMaxLaunchTokens + 1);
+  const Batch full = tokens > kMaxLaunchTokens ? PlanBatch(kMaxLaunchTokens) : last;
+  const bool reads_x = matrix.depth % kVectorElements == 0 && IsVectorAligned(operands_.x);
+  u16* padded_x = scratch.Take<u16>(reads_x ? 0 : full.tokens * PaddedDepth(matrix));
+  auto* partials = scratch.Take<float>(std::max(full.partials, last.partials));
+  for (int64_t first = 0; first < tokens; first += kMaxLaunchTokens) {
+    RunBatch(first + kMaxLaunchTokens < tokens ? full : last, first, padded_x, partials, stream);
   }
 }
 
-MatMul::Batch MatMul::PlanBatch(int64_t tokens_left) const {
-  constexpr int kVectorElements = kVectorBytes / sizeof(u16);
-  const Matrix& matrix = weights_.view;
-  const int tokens = static_cast<int>(std::min<int64_t>(tokens_left, kMaxLaunchTokens));
-  const FusedPlan plan = PlanFused(matrix.rows, matrix.depth, tokens, device_.limits(), splits_);
-  const bool reads_x = matrix.depth % kVectorElements == 0 && IsVectorAligned(operands_.x);
-  const bool writes_y = matrix.rows % kVectorElements == 0 && IsVectorAligned(operands_.y) && plan.splits == 1;
-  return {tokens, plan, reads_x ? 0 : Aligned(sizeof(u16) * tokens * PaddedDepth(matrix)),
-          writes_y ? 0 : sizeof(float) * plan.splits * tokens * PaddedRows(matrix)};
-}
-
-void MatMul::RunFused(const Batch& batch, int64_t first_token, Stream stream, uint8_t* scratch) const {
+void MatMul::RunBatch(const Batch& batch, int64_t first_token, u16* padded_x, float* partials, Stream stream) const {
   const Matrix& matrix = weights_.view;
   const FusedPlan& plan = batch.plan;
   const u16* x = static_cast<const u16*>(operands_.x) + first_token * matrix.depth;
   u32 x_depth = matrix.depth;
-  if (batch.padded_x_bytes != 0) {
-    auto* padded = reinterpret_cast<u16*>(scratch);
+  if (padded_x != nullptr) {
     x_depth = static_cast<u32>(PaddedDepth(matrix));
-    Launch(device_.pad(), {CeilDiv(x_depth, kBlockThreads), batch.tokens}, stream, {x, padded, matrix.depth, x_depth});
-    x = padded;
+    Launch(device_.pad(), {CeilDiv(x_depth, kBlockThreads), batch.tokens}, stream,
+           {x, padded_x, matrix.depth, x_depth});
+    x = padded_x;
   }
-  const FusedArguments arguments{
-      .matrix = matrix,
-      .x = reinterpret_cast<const u8*>(x),
-      .bias = static_cast<const u16*>(operands_.bias),
-      .y = static_cast<u16*>(operands_.y) + first_token * matrix.rows,
-      .partials = batch.partials_bytes == 0 ? nullptr : reinterpret_cast<float*>(scratch + batch.padded_x_bytes),
-      .x_depth = x_depth,
-      .tokens = static_cast<u32>(batch.tokens),
-      .token_tiles = static_cast<u32>(plan.token_tiles),
-      .splits = static_cast<u32>(plan.splits),
-      .stages = static_cast<u32>(plan.stages)};
+  const FusedArguments arguments{.matrix = matrix,
+                                 .x = reinterpret_cast<const u8*>(x),
+                                 .bias = static_cast<const u16*>(operands_.bias),
+                                 .y = static_cast<u16*>(operands_.y) + first_token * matrix.rows,
+                                 .partials = batch.partials == 0 ? nullptr : partials,
+                                 .x_depth = x_depth,
+                                 .tokens = static_cast<u32>(batch.tokens),
+                                 .token_tiles = static_cast<u32>(plan.token_tiles),
+                                 .splits = static_cast<u32>(plan.splits),
+                                 .stages = static_cast<u32>(plan.stages)};
   Launch(device_.kernels(operands_.type).fused[plan.variant], {plan.blocks, plan.splits}, stream, arguments,
          plan.shared_bytes);
   if (arguments.partials != nullptr) Finish(arguments.partials, plan.splits, batch.tokens, arguments.y, stream);
 }
 
-void MatMul::RunDecoupled(Stream stream, uint8_t* scratch) const {
+void MatMul::RunDecoupled(Stream stream, Scratch& scratch) const {
   const Blas& blas = device_.blas();
   const Matrix& matrix = weights_.view;
-  uint8_t* slice = scratch + device_.blas_workspace_bytes();
+  const int element_bytes = SizeOf(operands_.type);
+  const int64_t slice_strips = PlanSliceStrips({matrix.rows, matrix.depth, operands_.tokens, element_bytes},
+                                               device_.limits(), options_.slice_bytes);
+  auto* slice = scratch.Take<uint8_t>(slice_strips * format::kStripRows * PaddedDepth(matrix) * element_bytes);
+  auto* workspace = scratch.Take<uint8_t>(static_cast<int64_t>(device_.blas_workspace_bytes()));
   // With the bias in Y first, cuBLAS adds it in FP32 and rounds once.
   if (operands_.bias != nullptr) Finish(nullptr, 0, operands_.tokens, operands_.y, stream);
-  for (int64_t first = 0; first < matrix.strips; first += slice_strips_) {
-    const int64_t strips = std::min(slice_strips_, matrix.strips - first), first_row = first * format::kStripRows;
+  for (int64_t first = 0; first < matrix.strips; first += slice_strips) {
+    const int64_t strips = std::min(slice_strips, matrix.strips - first), first_row = first * format::kStripRows;
     Launch(device_.kernels(operands_.type).decompress, {CeilDiv(strips * matrix.strip_tiles, kBlockWarps)}, stream,
            {matrix, slice, static_cast<u32>(first), static_cast<u32>(strips)});
     blas.Multiply({.type = operands_.type,
@@ -112,10 +100,10 @@ void MatMul::RunDecoupled(Stream stream, uint8_t* scratch) const {
                    .x = operands_.x,
                    .w = slice,
                    .w_pitch = static_cast<int>(PaddedDepth(matrix)),
-                   .y = static_cast<uint8_t*>(operands_.y) + first_row * SizeOf(operands_.type),
+                   .y = static_cast<uint8_t*>(operands_.y) + first_row * element_bytes,
                    .y_pitch = static_cast<int>(matrix.rows),
                    .add_to_y = operands_.bias != nullptr},
-                  stream, scratch, device_.blas_workspace_bytes());
+                  stream, workspace, device_.blas_workspace_bytes());
   }
 }
 

@@ -3,15 +3,16 @@
 #include <cstdint>
 
 #include "cuda/matrix.h"
+#include "cuda/scratch.h"
 
 namespace ortzip::cuda {
 
 enum class Path { kFused, kDecoupled };
 
 struct MatMulOptions {
-  int64_t fused_tokens = DefaultFusedTokenLimit();  // the most that take the fused path
-  int splits = 0;                                   // 0: as the plan chooses
-  int64_t slice_bytes = int64_t{64} << 20;          // of decompressed weights
+  int64_t fused_tokens = -1;  // the most that take the fused path; -1: as the device's roofline says
+  int splits = 0;             // 0: as the plan chooses
+  int64_t slice_bytes = 0;    // of decompressed weights; 0: as the plan chooses
 };
 
 // Y[tokens][rows] = X[tokens][depth] * transpose(W) + bias, all in device memory.
@@ -23,39 +24,35 @@ struct Operands {
   void* y;
 };
 
-// One call. It plans when constructed, and leaves it to its caller to find the scratch memory.
+// One call.
 class MatMul {
  public:
   MatMul(const DeviceMatrix& weights, const Operands& operands, const MatMulOptions& options);
 
   Path path() const { return path_; }
-  size_t scratch_bytes() const { return scratch_bytes_; }
 
-  // Only enqueues: it neither allocates nor waits. `scratch` need not be aligned or zeroed.
-  void Run(Stream stream, void* scratch) const;
+  // Only enqueues: it never waits, and allocates only from `scratch`.
+  void Run(Stream stream, Scratch& scratch) const;
 
  private:
   // The fused path's launches for up to kMaxLaunchTokens tokens.
   struct Batch {
     int tokens;
     FusedPlan plan;
-    size_t padded_x_bytes;  // 0 if the kernel can read X in place
-    size_t partials_bytes;  // 0 if the kernel can write Y itself
+    int64_t partials;  // 0 if the kernel can write Y itself
   };
 
-  Batch PlanBatch(int64_t tokens_left) const;
-  void RunFused(const Batch& batch, int64_t first_token, Stream stream, uint8_t* scratch) const;
-  void RunDecoupled(Stream stream, uint8_t* scratch) const;
+  Batch PlanBatch(int64_t tokens) const;
+  void RunFused(Stream stream, Scratch& scratch) const;
+  void RunBatch(const Batch& batch, int64_t first_token, u16* padded_x, float* partials, Stream stream) const;
+  void RunDecoupled(Stream stream, Scratch& scratch) const;
   void Finish(const float* partials, int splits, int64_t tokens, void* y, Stream stream) const;
 
   const DeviceMatrix& weights_;
   const Device& device_;
   Operands operands_;
-  int splits_;
+  MatMulOptions options_;
   Path path_;
-  Batch first_batch_{}, last_batch_{};
-  int64_t slice_strips_ = 0;
-  size_t scratch_bytes_ = 0;
 };
 
 }  // namespace ortzip::cuda

@@ -42,8 +42,8 @@ Matrix MakeView(const uint8_t* blob, const format::Header& header) {
 
 }  // namespace
 
-DeviceMatrix DeviceMatrix::Validate(int ordinal, const uint8_t* blob, size_t size, std::optional<Stream> stream) {
-  std::shared_ptr<const Device> device = Device::Open(ordinal);
+DeviceMatrix DeviceMatrix::Validate(std::shared_ptr<const Device> device, const uint8_t* blob, size_t size,
+                                    std::optional<Stream> stream) {
   if (!IsVectorAligned(blob)) {
     throw std::runtime_error("the blob is not aligned to 16 bytes in device memory. Give it an allocation of its own.");
   }
@@ -52,7 +52,10 @@ DeviceMatrix DeviceMatrix::Validate(int ordinal, const uint8_t* blob, size_t siz
     const CurrentContext current(device->context());
     CopyToHost(copy.get(), blob, size, stream);
   }
-  const format::Header header = format::BlobView::Validate({copy.get(), size}).header();
+  return Of(std::move(device), blob, format::BlobView::Validate({copy.get(), size}).header());
+}
+
+DeviceMatrix DeviceMatrix::Of(std::shared_ptr<const Device> device, const uint8_t* blob, const format::Header& header) {
   return {std::move(device), blob, header, MakeView(blob, header)};
 }
 

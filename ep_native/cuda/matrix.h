@@ -14,7 +14,16 @@ namespace ortzip::cuda {
 struct DeviceMatrix {
   // Copies the blob to the host to check it, after the work on `stream` if there is one. Blocks, and throws
   // format::BlobError or std::runtime_error.
-  static DeviceMatrix Validate(int ordinal, const uint8_t* blob, size_t size, std::optional<Stream> stream);
+  static DeviceMatrix Validate(std::shared_ptr<const Device> device, const uint8_t* blob, size_t size,
+                               std::optional<Stream> stream);
+  // For a copy of a blob that was checked on the host.
+  static DeviceMatrix Of(std::shared_ptr<const Device> device, const uint8_t* blob, const format::Header& header);
+
+  // The fused kernel multiplies padding by zero. That is a NaN if padding, the window's first exponent, overflows FP16.
+  bool CanFuse(ElementType type) const {
+    constexpr int kLargestFloat16Exponent = 127 + 15;
+    return type == ElementType::kBFloat16 || (type == ElementType::kFloat16 && header.base < kLargestFloat16Exponent);
+  }
 
   std::shared_ptr<const Device> device;
   const uint8_t* blob;
@@ -22,6 +31,8 @@ struct DeviceMatrix {
   Matrix view;
 };
 
+inline int64_t PaddedRows(const Matrix& matrix) { return int64_t{matrix.strips} * format::kStripRows; }
+inline int64_t PaddedDepth(const Matrix& matrix) { return int64_t{matrix.strip_tiles} * format::kBlockTileDepth; }
 inline bool IsVectorAligned(const void* pointer) { return reinterpret_cast<uintptr_t>(pointer) % kVectorBytes == 0; }
 
 }  // namespace ortzip::cuda

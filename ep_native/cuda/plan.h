@@ -1,34 +1,56 @@
-// How a product is launched, as pure functions of its shape and the device. docs/cuda.md has the reasoning.
+// How the fused kernel is launched, as pure functions of the shape and the device. docs/cuda.md has the reasoning.
 #pragma once
 
 #include <array>
 #include <cstdint>
 
 #include "cuda/arguments.h"
+#include "cuda/element_type.h"
+#include "cuda/roofline.h"
 
 namespace ortzip::cuda {
 
 constexpr int64_t CeilDiv(int64_t value, int64_t divisor) { return (value + divisor - 1) / divisor; }
 
-struct DeviceLimits {
-  int sm_count;
-  int shared_bytes_per_sm;
-};
+// A step is what a block does between two barriers: a BlockTile for each of its warps.
+inline constexpr int kStepWeights = kBlockWarps * format::kStripRows * format::kBlockTileDepth;
+inline constexpr double kBlobBytesPerWeight = 1.4;
+inline constexpr double kLaunchMicroseconds = 2;  // assumed, for a kernel that has little to do
 
-// A build of the fused kernel.
+// A build of the fused kernel. The cycles are for one step, counted in what ptxas 13.0 makes of it for sm_80.
 struct FusedVariant {
   int groups;  // of kTokenGroup tokens
   int stage_bytes;
-  int blocks_per_sm;  // as far as registers go
+  int blocks_per_sm;   // as far as registers go
+  int lone_cycles;     // to issue a warp's instructions, if it has its scheduler to itself
+  int shared_cycles;   // of the integer pipe, which is all that a warp costs if others fill its gaps
+  int float16_cycles;  // more, to convert the weights
 };
 
-template <int... kGroups>
-inline constexpr std::array kVariantsFor = {FusedVariant{kGroups, kStageBytes<kGroups>, kFusedBlocksPerSm<kGroups>}...};
-inline constexpr auto kFusedVariants = kVariantsFor<1, 2, 4, 6, 8>;
+template <int kGroups>
+constexpr FusedVariant Variant(int lone_cycles, int shared_cycles, int float16_cycles) {
+  return {kGroups, kStageBytes<kGroups>, kFusedBlocksPerSm<kGroups>, lone_cycles, shared_cycles, float16_cycles};
+}
+
+inline constexpr std::array kFusedVariants = {Variant<1>(1226, 838, 253), Variant<2>(1294, 852, 246),
+                                              Variant<4>(1540, 898, 294), Variant<6>(1827, 936, 266),
+                                              Variant<8>(2106, 962, 203)};
 
 inline constexpr int kMaxStages = 3;
 inline constexpr int kMaxSplits = 32;
+inline constexpr int kMaxBlockTokens = kFusedVariants.back().groups * kTokenGroup;
 inline constexpr int kMaxLaunchTokens = 128;  // more take several launches, which bounds the partial sums
+
+// What a launch has to do.
+struct FusedWork {
+  ElementType type;
+  int64_t rows, depth;
+  int token_tiles;
+  int tile_tokens;  // 1 to kMaxBlockTokens
+
+  // 1 to kMaxLaunchTokens tokens, in as few tiles as can hold them.
+  static FusedWork Dense(ElementType type, int64_t rows, int64_t depth, int tokens);
+};
 
 struct FusedPlan {
   int variant;  // in kFusedVariants
@@ -37,17 +59,11 @@ struct FusedPlan {
   int splits;
   int stages;
   int shared_bytes;
+  int resident_blocks;  // on the busiest SM
+  double cycles;        // estimated
 };
 
-// For 1 to kMaxLaunchTokens tokens. `splits` is 0 to have them chosen; none is ever left without a BlockTile.
-FusedPlan PlanFused(int64_t rows, int64_t depth, int tokens, DeviceLimits device, int splits = 0);
-
-// The most tokens at which a roofline has the fused path ahead, in whole blocks of the widest variant. `ridge` is the
-// GPU's dense FLOP for each byte of DRAM traffic, and `efficiency` the fused kernel's share of cuBLAS's FLOP/s.
-int FusedTokenLimit(double ridge, double efficiency);
-int DefaultFusedTokenLimit();
-
-// How many strips the decoupled path decompresses at a time: equal slices within `scratch_bytes`, but at least one.
-int64_t PlanSliceStrips(int64_t rows, int64_t depth, int element_bytes, int64_t scratch_bytes);
+// `splits` is 0 to have them chosen; none is ever left without a BlockTile.
+FusedPlan PlanFused(const FusedWork& work, const DeviceLimits& device, int splits = 0);
 
 }  // namespace ortzip::cuda

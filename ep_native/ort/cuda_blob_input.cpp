@@ -1,13 +1,25 @@
 #include "ort/cuda_blob_input.h"
 
+#include <stdexcept>
+
+#include "cuda/known_case.h"
+#include "ort/settings.h"
+
 namespace ortzip::ort {
 namespace {
 
 size_t SizeOf(Ort::ConstValue blob) { return blob.GetTensorTypeAndShapeInfo().GetElementCount(); }
 
+bool ChecksKernels(Ort::ConstKernelInfo info) {
+  const std::string text = FindConfigEntry(info, "ortzipserv.cuda_check");
+  if (text.empty() || text == "1" || text == "0") return text != "0";
+  throw std::invalid_argument("ortzipserv.cuda_check is '" + text + "'. Choose 1 or 0.");
+}
+
 }  // namespace
 
-CudaBlobInput::CudaBlobInput(Ort::ConstKernelInfo info, size_t input) : matrix_(info), input_(input) {
+CudaBlobInput::CudaBlobInput(Ort::ConstKernelInfo info, size_t input)
+    : matrix_(info), input_(input), checks_kernels_(ChecksKernels(info)) {
   int is_constant = 0;
   const Ort::ConstValue blob = info.GetTensorConstantInput(input, &is_constant);
   // An outer graph's initializer may be in host memory, for ORT to copy at each run.
@@ -17,9 +29,11 @@ CudaBlobInput::CudaBlobInput(Ort::ConstKernelInfo info, size_t input) : matrix_(
 }
 
 cuda::DeviceMatrix CudaBlobInput::Validate(Ort::ConstValue blob, std::optional<cuda::Stream> stream) const {
-  cuda::DeviceMatrix validated = cuda::DeviceMatrix::Validate(blob.GetTensorMemoryInfo().GetDeviceId(),
-                                                              blob.GetTensorData<uint8_t>(), SizeOf(blob), stream);
+  const auto device = cuda::Device::Open(blob.GetTensorMemoryInfo().GetDeviceId());
+  cuda::DeviceMatrix validated =
+      cuda::DeviceMatrix::Validate(device, blob.GetTensorData<uint8_t>(), SizeOf(blob), stream);
   matrix_.Check(validated.header);
+  if (checks_kernels_) cuda::CheckKernels(device);
   return validated;
 }
 

@@ -22,6 +22,7 @@ class CudaBlobInput {
 
   MatrixAttributes matrix_;
   size_t input_;
+  bool checks_kernels_;
   mutable std::mutex mutex_;
   mutable std::optional<cuda::DeviceMatrix> validated_;
 };

@@ -48,30 +48,43 @@ cuda::MatMulOptions ReadOptions(Ort::ConstKernelInfo info) {
 
 // Device memory from ORT's arena, on the call's stream. The arena hands it out again only to work that is ordered after
 // ours, so it can go back as soon as the kernels are enqueued.
-class Scratch {
+class ArenaScratch final : public cuda::Scratch {
  public:
-  Scratch(Ort::KernelContext context, size_t bytes) {
-    if (bytes == 0) return;
-    const Ort::ConstMemoryInfo memory = context.GetInput(kMatMulBlobInput).GetTensorMemoryInfo();
-    OrtAllocator* allocator = nullptr;
-    Ort::ThrowOnError(Ort::GetApi().KernelContext_GetAllocator(context.GetOrtKernelContext(), memory, &allocator));
-    allocator_ = Ort::Allocator(allocator);
-    Ort::ThrowOnError(
-        Ort::GetApi().KernelContext_GetScratchBuffer(context.GetOrtKernelContext(), memory, bytes, &data_));
-    if (data_ == nullptr) throw std::bad_alloc();
-  }
-  Scratch(const Scratch&) = delete;
-  Scratch& operator=(const Scratch&) = delete;
-  ~Scratch() {
+  ArenaScratch(Ort::KernelContext context, size_t blob_input) : context_(context), blob_input_(blob_input) {}
+  ~ArenaScratch() override {
     OrtAllocator* allocator = allocator_;
-    if (data_ != nullptr) allocator->Free(allocator, data_);
+    for (void* buffer : buffers_) {
+      if (buffer != nullptr) allocator->Free(allocator, buffer);
+    }
   }
-
-  void* data() const { return data_; }
 
  private:
+  void* Allocate(size_t bytes) override {
+    const auto gap = [](void* buffer) { return -reinterpret_cast<uintptr_t>(buffer) % kAlignment; };
+    if (void* exact = Request(bytes); gap(exact) == 0) return exact;
+    // Only an app's own allocator aligns less than cudaMalloc does.
+    void* larger = Request(bytes + kAlignment);
+    return static_cast<uint8_t*>(larger) + gap(larger);
+  }
+
+  void* Request(size_t bytes) {
+    const Ort::ConstMemoryInfo memory = context_.GetInput(blob_input_).GetTensorMemoryInfo();
+    if (buffers_.empty()) {
+      OrtAllocator* allocator = nullptr;
+      Ort::ThrowOnError(Ort::GetApi().KernelContext_GetAllocator(context_.GetOrtKernelContext(), memory, &allocator));
+      allocator_ = Ort::Allocator(allocator);
+    }
+    void*& buffer = buffers_.emplace_back();
+    Ort::ThrowOnError(
+        Ort::GetApi().KernelContext_GetScratchBuffer(context_.GetOrtKernelContext(), memory, bytes, &buffer));
+    if (buffer == nullptr) throw std::bad_alloc();
+    return buffer;
+  }
+
+  Ort::KernelContext context_;
+  size_t blob_input_;  // says which device
   Ort::Allocator allocator_{nullptr};
-  void* data_ = nullptr;
+  std::vector<void*> buffers_;
 };
 
 class CudaMatMul final : public Kernel {
@@ -89,8 +102,8 @@ class CudaMatMul final : public Kernel {
                           "ZipMatMul: %s path on cuda, tokens %lld, rows %u, depth %u",
                           product.path() == cuda::Path::kFused ? "fused" : "decoupled",
                           static_cast<long long>(call.tokens), weights.header.rows, weights.header.depth);
-    const Scratch scratch(context, product.scratch_bytes());
-    product.Run(stream, scratch.data());
+    ArenaScratch scratch(context, kMatMulBlobInput);
+    product.Run(stream, scratch);
   }
 
  private:

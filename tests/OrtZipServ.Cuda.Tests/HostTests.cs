@@ -16,7 +16,7 @@ public sealed class HostTests
     public void ACapturedGraph_ReplaysOnNewInput(string path)
     {
         using var driver = new Driver();
-        using CudaSession session = Linear.Open($"ortzipserv.path={path}", "enable_cuda_graph=1");
+        using CudaSession session = Linear.Open($"ortzipserv.path={path}", "enable_cuda_graph=1", CudaSession.Arena);
         using var bound = new BoundRun(driver, session, tokens: 4);
         for (int run = 0; run < 5; run++)
         {
@@ -33,7 +33,7 @@ public sealed class HostTests
     {
         using var driver = new Driver();
         using CudaSession session =
-            Linear.Open($"ortzipserv.path={path}", $"user_compute_stream={driver.CreateStream()}");
+            Linear.Open($"ortzipserv.path={path}", $"user_compute_stream={driver.CreateStream()}", CudaSession.Arena);
         using var bound = new BoundRun(driver, session, tokens: 4);
         bound.Options.AddRunConfigEntry("disable_synchronize_execution_providers", "1");
         for (int run = 0; run < 3; run++)
@@ -66,8 +66,8 @@ public sealed class HostTests
     public void TwoDevices_EachRunTheirOwnSession(string path)
     {
         using IDisposable device = Gpu.Pretend();
-        using CudaSession first = Linear.Open($"ortzipserv.path={path}", "device_id=0");
-        using CudaSession second = Linear.Open($"ortzipserv.path={path}", "device_id=1");
+        using CudaSession first = Linear.Open($"ortzipserv.path={path}", "device_id=0", CudaSession.Arena);
+        using CudaSession second = Linear.Open($"ortzipserv.path={path}", "device_id=1", CudaSession.Arena);
         foreach ((int id, CudaSession session) in new[] { (0, first), (1, second), (0, first) })
         {
             Linear.Check(session, 3);
@@ -91,10 +91,26 @@ public sealed class HostTests
         Assert.All([8, 16, 32, 48, 64], tokens => layer.Check(session, tokens));
     }
 
+    [SkippableFact]
+    public void AContextThatCannotBeMadeCurrent_KeepsItsCublasHandle()
+    {
+        using IDisposable device = Gpu.Pretend();
+        static int HandlesDestroyed(string failingFunction)
+        {
+            CudaSession session = Linear.Open();
+            Gpu.FailNext(failingFunction);
+            session.Dispose();
+            return Gpu.TakeActivity()!.BlasDestroys;
+        }
+
+        // The others are ORT's.
+        Assert.Equal(HandlesDestroyed("") - 1, HandlesDestroyed("cuCtxPushCurrent_v2"));
+    }
+
     [Fact]
     public void ConcurrentRuns_DoNotDisturbEachOther()
     {
-        using CudaSession session = Linear.Open("ortzipserv.cuda_fused_tokens=12");
+        using CudaSession session = Linear.Open("ortzipserv.cuda_fused_tokens=12", CudaSession.Arena);
         Parallel.For(
             1, 25, new ParallelOptions { MaxDegreeOfParallelism = 4 }, tokens => Linear.Check(session, tokens));
     }

@@ -143,8 +143,8 @@ public sealed class MatMulTests
     }
 
     [Theory]
-    [InlineData("Bfloat16", 128, "ortzipserv.path=auto", "Fused")]
-    [InlineData("Bfloat16", 129, "ortzipserv.path=auto", "Decompress")]
+    [InlineData("Bfloat16", 64, "ortzipserv.path=auto", "Fused")]
+    [InlineData("Bfloat16", 1025, "ortzipserv.path=auto", "Decompress")]
     [InlineData("Float16", 4, "ortzipserv.cuda_fused_tokens=4", "Fused")]
     [InlineData("Float16", 5, "ortzipserv.cuda_fused_tokens=4", "Decompress")]
     [InlineData("Float", 1, Fused, "Decompress")]
@@ -154,6 +154,21 @@ public sealed class MatMulTests
         using CudaSession session = layer.Open(setting);
         layer.Check(session, tokens);
         session.AssertLaunched(kernel);
+    }
+
+    // The software device keeps an A100's clocks and memory, so only the first of these is a real GPU.
+    [SkippableTheory]
+    [InlineData(8, 0, 108, 256)]
+    [InlineData(8, 9, 108, 128)]
+    public void TheSwitchPoint_FollowsTheDevice(int major, int minor, int smCount, int mostFused)
+    {
+        using IDisposable device = Gpu.Pretend(major, minor, smCount);
+        var layer = Layer.Gaussian(64, 64);
+        using CudaSession session = layer.Open();
+        layer.Check(session, mostFused);
+        Assert.Equal(0, session.Activity!.Gemms);
+        layer.Check(session, mostFused + 1);
+        Assert.Equal(1, session.Activity.Gemms);
     }
 
     [Fact]

@@ -38,6 +38,7 @@ public sealed class RefusalTests
     [InlineData("ortzipserv.cuda_splits=33", "from 1 to 32")]
     [InlineData("ortzipserv.cuda_fused_tokens=-1", "from 0 to")]
     [InlineData("ortzipserv.cuda_scratch_mib=64M", "from 1 to 16384")]
+    [InlineData("ortzipserv.cuda_check=no", "Choose 1 or 0")]
     public void Session_RefusesABadSetting(string setting, string cure) =>
         Assert.Contains(cure, Refusal(Layer.Gaussian(8, 8), setting));
 

@@ -2,7 +2,8 @@ namespace OrtZipServ.Cuda.Tests;
 
 /// <summary>The software device's record of calls and launches.</summary>
 internal sealed record Activity(
-    int Allocations, int Frees, int Synchronizations, int ModuleLoads, int GraphLaunches, int Gemms, Launch[] Launches)
+    int Allocations, int Frees, int Synchronizations, int ModuleLoads, int GraphLaunches, int Gemms, int BlasDestroys,
+    Launch[] Launches)
 {
     public Launch Fused => Launches.Single(launch => launch.Kernel.StartsWith("Fused", StringComparison.Ordinal));
 }

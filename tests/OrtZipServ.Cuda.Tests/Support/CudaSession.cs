@@ -3,21 +3,36 @@ using Microsoft.ML.OnnxRuntime.Tensors;
 
 namespace OrtZipServ.Cuda.Tests;
 
-/// <summary>A session on ORT's CUDA provider. It cannot be created if any node would run on the CPU.</summary>
+/// <summary>
+/// A session on ORT's CUDA provider. It cannot be created if any node would run on the CPU. On the software device its
+/// memory comes from <see cref="ExactAllocator"/>, unless it has the setting <see cref="Arena"/>.
+/// </summary>
 internal sealed class CudaSession : IDisposable
 {
+    /// <summary>ORT's own allocator, as an app has it.</summary>
+    public const string Arena = "session.use_env_allocators=0";
+
     /// <param name="graph">The model.</param>
     /// <param name="settings">As <c>key=value</c>. A key with a dot is the session's, any other the provider's.</param>
     public CudaSession(ZipGraph graph, params string[] settings)
     {
         Gpu.AssertNoFaults();
+        Gpu.TakeActivity();
+        if (!Gpu.IsReal)
+        {
+            ExactAllocator.Offer();
+        }
+
         using SessionOptions options = new SessionOptions { IntraOpNumThreads = 1 }.RegisterZipServ();
         options.LogSeverityLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL;
+        // A pattern would put all intermediate values in one allocation.
+        options.EnableMemoryPattern = false;
         Dictionary<string, string> entries = new()
         {
             ["session.disable_cpu_ep_fallback"] = "1",
-            // Outside the arena, an initializer has exact bounds and a count of its own traffic.
-            ["session.use_device_allocator_for_initializers"] = "1",
+            ["session.use_env_allocators"] = "1",
+            // KnownCaseTests turn it on. Elsewhere it would hide which test a fault belongs to.
+            ["ortzipserv.cuda_check"] = "0",
         };
         Dictionary<string, string> providerOptions = [];
         foreach (string[] setting in settings.Select(setting => setting.Split('=')))
@@ -34,12 +49,12 @@ internal sealed class CudaSession : IDisposable
         provider.UpdateOptions(providerOptions);
         options.AppendExecutionProvider_CUDA(provider);
         Session = new InferenceSession(graph.ToModelBytes(), options);
-        Gpu.TakeActivity();
+        Activity = Gpu.TakeActivity();
     }
 
     public InferenceSession Session { get; }
 
-    /// <summary>What the software device did in the latest run.</summary>
+    /// <summary>What the software device did in the latest run, or else while the session was created.</summary>
     public Activity? Activity { get; private set; }
 
     public byte[] Run(Harness.Input input) => RunAll(input)[0];

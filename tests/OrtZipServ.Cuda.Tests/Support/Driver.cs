@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using System.Text;
 using Microsoft.ML.OnnxRuntime;
 
 namespace OrtZipServ.Cuda.Tests;
@@ -24,6 +25,9 @@ internal sealed unsafe class Driver : IDisposable
 
     public static OrtMemoryInfo MemoryInfo() =>
         new(OrtMemoryInfo.allocatorCUDA, OrtAllocatorType.DeviceAllocator, 0, OrtMemType.Default);
+
+    public static IEnumerable<string> KernelNames() =>
+        EmbeddedPtx().Split(".entry ").Skip(1).Select(kernel => kernel[..kernel.IndexOf('(')]);
 
     public static void Write(nint address, ReadOnlySpan<byte> bytes)
     {
@@ -66,10 +70,8 @@ internal sealed unsafe class Driver : IDisposable
     public void Launch<TArguments>(string kernel, uint blocks, TArguments arguments)
         where TArguments : unmanaged
     {
-        byte[] library = File.ReadAllBytes(ZipServLibrary.FindPath());
-        int start = library.AsSpan(0, library.AsSpan().IndexOf("\n.target sm_80"u8)).LastIndexOf(".version"u8);
         nint module, function;
-        fixed (byte* ptx = &library[start], name = System.Text.Encoding.ASCII.GetBytes(kernel + '\0'))
+        fixed (byte* ptx = Encoding.ASCII.GetBytes(EmbeddedPtx() + '\0'), name = Encoding.ASCII.GetBytes(kernel + '\0'))
         {
             Call("cuModuleLoadData", (nint)(&module), (nint)ptx);
             Call("cuModuleGetFunction", (nint)(&function), Own(module, "cuModuleUnload"), (nint)name);
@@ -87,6 +89,13 @@ internal sealed unsafe class Driver : IDisposable
         {
             step();
         }
+    }
+
+    private static string EmbeddedPtx()
+    {
+        ReadOnlySpan<byte> text = File.ReadAllBytes(ZipServLibrary.FindPath());
+        text = text[text[..text.IndexOf("\n.target sm_80"u8)].LastIndexOf(".version"u8)..];
+        return Encoding.ASCII.GetString(text[..text.IndexOf((byte)0)]);
     }
 
     // On 64-bit platforms integers and pointers travel in the same registers, and a function ignores spare ones.

@@ -2,6 +2,7 @@ using System.ComponentModel;
 using System.Diagnostics;
 using System.Globalization;
 using System.Runtime.InteropServices;
+using System.Text;
 using System.Text.Json;
 
 // There is one device, with one record of activity.
@@ -41,6 +42,17 @@ internal static unsafe class Gpu
     public static Activity? TakeActivity() =>
         IsReal ? null : JsonSerializer.Deserialize<Activity>(TakeText("softwareDeviceTakeActivity"), Json);
 
+    /// <summary>Has the software device edit a kernel's PTX as it loads, until the result is disposed.</summary>
+    public static IDisposable Miscompile(string kernel, string from, string to)
+    {
+        IDisposable restorer = Pretend();
+        Control("softwareDeviceMiscompile", kernel, from, to);
+        return restorer;
+    }
+
+    /// <summary>Has the software device fail the next call of a driver function.</summary>
+    public static void FailNext(string function) => Control("softwareDeviceFailNext", function);
+
     public static void AssertNoFaults()
     {
         string faults = IsReal ? "" : TakeText("softwareDeviceTakeFaults");
@@ -51,6 +63,16 @@ internal static unsafe class Gpu
     {
         nint configure = NativeLibrary.GetExport(DriverLibrary, "softwareDeviceConfigure");
         ((delegate* unmanaged<int, int, int, int, void>)configure)(2, major, minor, smCount);
+    }
+
+    // A function ignores spare arguments.
+    private static void Control(string function, string first = "", string second = "", string third = "")
+    {
+        static byte[] Text(string text) => Encoding.ASCII.GetBytes(text + '\0');
+        fixed (byte* a = Text(first), b = Text(second), c = Text(third))
+        {
+            ((delegate* unmanaged<byte*, byte*, byte*, void>)NativeLibrary.GetExport(DriverLibrary, function))(a, b, c);
+        }
     }
 
     private static string TakeText(string function) =>
@@ -85,6 +107,10 @@ internal static unsafe class Gpu
 
     private sealed class Restorer : IDisposable
     {
-        public void Dispose() => Configure(8, 0, 108);
+        public void Dispose()
+        {
+            Configure(8, 0, 108);
+            Control("softwareDeviceMiscompile");
+        }
     }
 }

@@ -55,7 +55,8 @@ std::string Activity::ToJson() const {
                              {"synchronizations", synchronizations},
                              {"module_loads", module_loads},
                              {"graph_launches", graph_launches},
-                             {"gemms", gemms}});
+                             {"gemms", gemms},
+                             {"blas_destroys", blas_destroys}});
   return '{' + calls + R"(,"launches":[)" + launches + "]}";
 }
 

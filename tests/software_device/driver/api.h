@@ -20,8 +20,10 @@ constexpr int kMaxDynamicSharedAttribute = 8;
 
 extern "C" {
 
-// README.md describes these three.
+// README.md describes these five.
 void softwareDeviceConfigure(int device_count, int major, int minor, int multiprocessors);
+void softwareDeviceMiscompile(const char* kernel, const char* from, const char* to);
+void softwareDeviceFailNext(const char* function);
 const char* softwareDeviceTakeFaults();
 const char* softwareDeviceTakeActivity();
 

@@ -105,9 +105,9 @@ int cuDeviceGetAttribute(int* value, int attribute, int device) {
         {8, Hardware::kDefaultSharedBytes},
         {10, kWarpSize},
         {12, 65536},    // registers a block
-        {13, 1410000},  // clock in kHz; this and the memory's figures are nominal, for heuristics to read
+        {13, 1410000},  // clock in kHz; this and the memory's figures are an A100 80 GB's, for heuristics to read
         {16, hardware.multiprocessors},
-        {36, 1215000},   // memory clock in kHz
+        {36, 1593000},   // memory clock in kHz
         {37, 5120},      // memory bus width
         {38, 40 << 20},  // L2 size
         {39, ThreadsPerMultiprocessor(hardware.architecture)},

@@ -6,7 +6,18 @@
 namespace software_device {
 namespace {
 
-Module* LoadModule(Driver& driver, const char* text) {
+std::string Miscompile(std::string text, const Miscompilation& edit) {
+  if (edit.kernel.empty()) return text;
+  const std::size_t start = text.find(".entry " + edit.kernel + "(");
+  std::size_t at = text.find(edit.from, start);
+  const auto is_in_kernel = [&] { return at < text.find(".entry ", start + 1); };
+  if (!is_in_kernel()) Fail(kNotFound, "there is no kernel %s with '%s'", edit.kernel.c_str(), edit.from.c_str());
+  for (; is_in_kernel(); at = text.find(edit.from, at + edit.to.size())) text.replace(at, edit.from.size(), edit.to);
+  return text;
+}
+
+Module* LoadModule(Driver& driver, const char* image) {
+  const std::string text = Miscompile(image, driver.miscompilation);
   Context& context = CurrentContext();
   RefuseUnderCapture();
   Module loaded;

@@ -21,6 +21,10 @@ int Call(const char* name, const std::function<void(Driver&)>& body) {
   static std::mutex mutex;
   const std::lock_guard lock(mutex);
   try {
+    if (TheDriver().failing_function == name) {
+      TheDriver().failing_function.clear();
+      return kInvalidContext;
+    }
     body(TheDriver());
     return kSuccess;
   } catch (const std::exception& error) {
@@ -32,6 +36,14 @@ int Call(const char* name, const std::function<void(Driver&)>& body) {
 
 void softwareDeviceConfigure(int device_count, int major, int minor, int multiprocessors) {
   Call(__func__, [&](Driver& driver) { driver.hardware = {device_count, 10 * major + minor, multiprocessors}; });
+}
+
+void softwareDeviceMiscompile(const char* kernel, const char* from, const char* to) {
+  Call(__func__, [&](Driver& driver) { driver.miscompilation = {kernel, from, to}; });
+}
+
+void softwareDeviceFailNext(const char* function) {
+  Call(__func__, [&](Driver& driver) { driver.failing_function = function; });
 }
 
 const char* softwareDeviceTakeFaults() {

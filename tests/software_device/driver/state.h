@@ -98,8 +98,15 @@ struct Hardware {
   u32 MaxSharedBytes() const;  // a block's, with opt-in
 };
 
+// An edit of one kernel's text as it is loaded.
+struct Miscompilation {
+  std::string kernel, from, to;
+};
+
 struct Driver {
   Hardware hardware;
+  Miscompilation miscompilation;
+  std::string failing_function;
   GlobalMemory memory;
   VectorClock host_clock;
   u32 stream_count = 0;

@@ -174,7 +174,8 @@ void CopyAsync(const Instruction& in, Warp& warp, Mask mask) {
     const u64 read = in.form.variant ? operand : operand != 0 ? 0 : size;
     u8* bytes = to.Access(lane, SharedMemory::kAsyncWrite);
     if (read > size) Fail(kLaunchFailed, "the source size exceeds the copy size");
-    if (read != 0) std::memcpy(bytes, from.Access(lane, SharedMemory::kRead, read), read);
+    // To be safe on any GPU, a source size of 0 needs a valid address too. A predicate has the source ignored.
+    if (read != 0 || in.form.variant) std::memcpy(bytes, from.Access(lane, SharedMemory::kRead, read), read);
     std::memset(bytes + read, 0, size - read);
     warp.copies.push_back({static_cast<u32>(to.Address(lane)), size, warp.committed_groups[lane], lane});
   }

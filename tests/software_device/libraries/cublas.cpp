@@ -153,7 +153,10 @@ int cublasCreate_v2(Blas** handle) {
 }
 
 int cublasDestroy_v2(Blas* handle) {
-  return CallBlas(__func__, [&](Driver&) { BlasHandles().Remove(handle); });
+  return CallBlas(__func__, [&](Driver& driver) {
+    BlasHandles().Remove(handle);
+    driver.activity.blas_destroys++;
+  });
 }
 
 int cublasSetStream_v2(Blas* handle, Stream* stream) { return SetField(__func__, handle, &Blas::stream, stream); }

@@ -24,6 +24,7 @@ constexpr Mistake kMistakes[] = {
     {"MisalignedGlobal", "ld.global.v4.u32 {r4, r5, r6, r7}, [in+?];", "8", "16", "misaligned"},
     {"MisalignedShared", "st.shared.u32 [r1+?], t;", "2", "4", "misaligned"},
     {"MisalignedCopy", "mad.lo.u32 r1, t, 16, s; cp.async.cg.shared.global [r1], [in+?], 16;", "4", "16", "misaligned"},
+    {"EmptyCopyFromNowhere", "cp.async.ca.shared.global [r1], [in+?], 4, 0;", "1024", "1020", "out of bounds"},
     {"UnwrittenWord", "? ld.shared.u32 r0, [r1];", "", "st.shared.u32 [r1], t;", "unwritten"},
     {"UnwrittenByte", "st.shared.u8 [r1], t; ? ld.shared.u16 r0, [r1];", "", "st.shared.u8 [r1+1], t;", "unwritten"},
     {"CopyNotAwaited", "cp.async.ca.shared.global [r1], [in], 4; ? bar.sync 0; ld.shared.u32 r0, [r1];", "",
