@@ -12,6 +12,7 @@ root.Add(new SetRuntimeCommand());
 root.Add(new GenerateCommand());
 root.Add(new DemoCommand());
 root.Add(new BenchCommand());
+root.Add(new SelfTestCommand());
 root.Add(new TrialCommand());
 
 return Launcher.Run(root, args);
