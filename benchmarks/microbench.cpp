@@ -85,8 +85,8 @@ void Decompress(const format::BlobView& blob, const cpu::Kernels& kernels) {
   kThreads.ForEach(blob.strips(), [&](int64_t strip) {
     thread_local const cpu::Scratch panel(size_t{kTiles} * format::kStripRows * format::kBlockTileDepth);
     for (int tile = 0; tile < blob.block_tiles_per_strip(); tile += kTiles) {
-      kernels.decode_panel(blob.Tiles(strip, tile, std::min(kTiles, blob.block_tiles_per_strip() - tile)),
-                           panel.data());
+      const int count = std::min(kTiles, blob.block_tiles_per_strip() - tile);
+      kernels.decode_panel(blob.Tiles(strip, tile, count), {panel.data(), count, {0, kernels.parts}});
     }
   });
 }

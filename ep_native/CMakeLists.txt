@@ -12,6 +12,7 @@ add_library(ortzip_cpu STATIC
   cpu/isa/portable.cpp
   cpu/kernels.cpp
   cpu/matmul.cpp
+  cpu/split.cpp
 )
 target_link_libraries(ortzip_cpu PUBLIC ortzip_format)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$")
@@ -19,7 +20,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$")
   set_source_files_properties(cpu/isa/avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2;-mfma")
   # GCC 12 takes the deliberately undefined vectors in its own AVX-512 header for mistakes.
   set_source_files_properties(cpu/isa/avx512.cpp PROPERTIES COMPILE_OPTIONS
-    "-mavx512f;-mavx512bw;-mfma;$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized$<SEMICOLON>-Wno-maybe-uninitialized>")
+    "-mavx512f;-mavx512bw;-mavx512bf16;-mfma;$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized$<SEMICOLON>-Wno-maybe-uninitialized>")
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64|ARM64)$")
   target_sources(ortzip_cpu PRIVATE cpu/isa/neon.cpp)
 endif()

@@ -33,4 +33,11 @@ const Kernels& FindKernels(std::string_view name) {
                               "'. Choose one of: " + choices + ".");
 }
 
+const Kernels* FindBFloat16Kernels([[maybe_unused]] const Kernels& exact) {
+#if defined(__x86_64__)
+  if (&exact == &kAvx512Kernels && __builtin_cpu_supports("avx512bf16")) return &kAvx512BFloat16Kernels;
+#endif
+  return nullptr;
+}
+
 }  // namespace ortzip::cpu

@@ -1,4 +1,4 @@
-// One table of kernels for each instruction set. Kernels neither allocate nor schedule: matmul.cpp splits the work.
+// One table of kernels for each instruction set. Kernels neither allocate nor schedule: split.h divides the work.
 #pragma once
 
 #include <cstdint>
@@ -9,36 +9,59 @@
 
 namespace ortzip::cpu {
 
-// Activations in FP32, as [BlockTile][token][64 depth steps].
+// Activations as [token][word], whole BlockTiles long. A word is one FP32 value, or two BF16 ones if the table rounds.
 struct Activations {
-  const float* data;  // the first token's steps in the first BlockTile
-  int64_t stride;     // floats from one BlockTile to the next
+  const float* words;
+  int64_t stride;  // words from one token to the next
   int tokens;
 };
 
-// `sums` is [token][64 rows]. `sums` and `panel` are aligned to 64 bytes.
-// Rows within a panel and within partial sums are in whatever order the instruction set decodes them in.
-struct Kernels {
-  const char* name;
-  int column_floats;  // a BlockTile of a panel is a row of columns, each [64 depth steps][this many rows]
-
-  // Sets `sums` to the product, in row order.
-  void (*fused)(const format::BlockTiles& tiles, const Activations& x, float* sums);
-
-  void (*decode_panel)(const format::BlockTiles& tiles, float* panel);
-  // Adds the product of a panel of `count` BlockTiles to the partial sums.
-  void (*multiply_panel)(const float* panel, int count, const Activations& x, float* sums);
-  // Puts each of `count` runs of 64 floats in row order.
-  void (*order_rows)(float* sums, int count);
+// Sums as [token][64 rows].
+struct Sums {
+  float* data;
+  int64_t stride;  // floats from one token to the next
 };
 
-// The tables that this processor can run, best first.
+// Some of a strip's rows, in the parts that the table decodes it in.
+struct Parts {
+  int first, end;
+};
+
+// Decoded weights: for each BlockTile a row of columns, each [word][Kernels::column_rows rows]. Aligned to 64 bytes.
+struct Panel {
+  float* words;
+  int tiles;
+  Parts parts;
+};
+
+struct Kernels {
+  const char* name;
+  int parts;       // in a strip
+  int tile_words;  // for the depth of a BlockTile
+  int column_rows;
+
+  // Null, unless the table takes BF16 activations. Rounds a multiple of 32 values.
+  void (*round)(const float* values, int64_t count, float* words);
+
+  // Sets `sums`, which is [token][64 rows] and aligned to 64 bytes, to the product.
+  void (*fused)(const format::BlockTiles& tiles, Parts parts, const Activations& x, float* sums);
+
+  void (*decode_panel)(const format::BlockTiles& tiles, const Panel& panel);
+  // to = from + the product, where a null `from` is zeros. Meanwhile it fetches the BlockTiles after `decoded`.
+  void (*multiply_panel)(const Panel& panel, const format::BlockTiles& decoded, const Activations& x, Sums from,
+                         Sums to);
+};
+
+// The tables that this processor can run, best first. All give the same bits.
 const std::vector<const Kernels*>& SupportedKernels();
 
 // "auto" is the best table. Throws std::invalid_argument for a name that this processor cannot run.
 const Kernels& FindKernels(std::string_view name);
 
+// The table of the same instruction set that rounds activations to BF16. Null if there is none for this processor.
+const Kernels* FindBFloat16Kernels(const Kernels& exact);
+
 // Each is defined only in a build for its architecture.
-extern const Kernels kAvx512Kernels, kAvx2Kernels, kNeonKernels, kPortableKernels;
+extern const Kernels kAvx512Kernels, kAvx512BFloat16Kernels, kAvx2Kernels, kNeonKernels, kPortableKernels;
 
 }  // namespace ortzip::cpu

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 
 #include "cpu/elements.h"
 #include "cpu/kernels.h"
@@ -9,11 +10,11 @@
 
 namespace ortzip::cpu {
 
-enum class Path { kFused, kDecoupled };
+enum class Path { kFused, kDecoupled, kAuto };
 
-// The fused path widens weights again for each batch of tokens, and the decoupled one pays for a larger panel.
-// docs/performance.md has the measurements around the switch.
-inline Path ChoosePath(int64_t tokens) { return tokens <= 16 ? Path::kFused : Path::kDecoupled; }
+// The fused path decodes in the shadow of the first tokens' multiply, but loads and stores the other tokens' sums for
+// every BlockTile. docs/performance.md has the measurements around the switch.
+inline Path ChoosePath(int64_t tokens) { return tokens <= 32 ? Path::kFused : Path::kDecoupled; }
 
 struct Operands {
   ElementType type;
@@ -23,9 +24,19 @@ struct Operands {
   void* y;           // [tokens][rows]
 };
 
+// Some of a matrix's rows, such as one expert's, against tokens of their own. `bias` and `y` have only these rows.
+struct Product {
+  int64_t first_row, rows;
+  Operands operands;
+};
+
 // y = x * transpose(weights) + bias. Each output is one FP32 accumulator fed in ascending depth, so the result is the
-// same, bit for bit, for any kernels, path and threads.
+// same, bit for bit, for any path and threads, and for any kernels that do not round the activations.
 void MatMul(const format::BlobView& weights, const Operands& operands, const Kernels& kernels, Path path,
+            const Threads& threads);
+
+// The same for several products, in one parallel loop.
+void MatMul(const format::BlobView& weights, std::span<const Product> products, const Kernels& kernels, Path path,
             const Threads& threads);
 
 }  // namespace ortzip::cpu

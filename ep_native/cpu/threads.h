@@ -10,6 +10,9 @@ namespace ortzip::cpu {
 // The caller's thread pool.
 class Threads {
  public:
+  // How many threads to divide work for. A wrong count costs only time.
+  virtual int Count() const { return 1; }
+
   // Calls task(i) for each i below count, and rethrows the first exception once all have ended.
   template <class Task>
   void ForEach(int64_t count, const Task& task) const {

@@ -1,45 +1,52 @@
 #include "ort/cpu_runner.h"
 
+#include <atomic>
 #include <vector>
 
 #include "cpu/gather.h"
-#include "cpu/matmul.h"
+#include "ort/session_threads.h"
 
 namespace ortzip::ort {
-namespace {
-
-class SessionThreads final : public cpu::Threads {
- public:
-  explicit SessionThreads(Ort::KernelContext context) : context_(context) {}
-
- private:
-  // With no batch count, each of ORT's threads starts on its own run of tasks and then takes what others have left.
-  void Run(size_t count, void (*body)(void*, size_t), void* state) const override {
-    context_.ParallelFor(body, count, 0, state);
-  }
-
-  Ort::KernelContext context_;
-};
-
-}  // namespace
 
 cpu::ElementType ToElementType(ONNXTensorElementDataType type) {
   if (type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT) return cpu::ElementType::kFloat;
   return type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT16 ? cpu::ElementType::kFloat16 : cpu::ElementType::kBFloat16;
 }
 
-CpuRunner::CpuRunner(const Settings& settings) : kernels_(&cpu::FindKernels(settings.cpu_isa)), path_(settings.path) {}
+CpuRunner::CpuRunner(const Settings& settings) : kernels_(&cpu::FindKernels(settings.cpu_isa)) {
+  if (settings.path != PathSetting::kAuto) {
+    path_ = settings.path == PathSetting::kFused ? cpu::Path::kFused : cpu::Path::kDecoupled;
+  }
+  if (settings.bf16_activations) {
+    const cpu::Kernels* rounding = cpu::FindBFloat16Kernels(*kernels_);
+    lacks_bf16_ = rounding == nullptr;
+    if (rounding != nullptr) kernels_ = rounding;
+  }
+}
 
 void CpuRunner::MatMul(Ort::KernelContext context, const format::BlobView& weights, const MatMulCall& call) const {
-  cpu::Path path = cpu::ChoosePath(call.tokens);
-  if (path_ != PathSetting::kAuto) path = path_ == PathSetting::kFused ? cpu::Path::kFused : cpu::Path::kDecoupled;
+  const cpu::Path path = path_ == cpu::Path::kAuto ? cpu::ChoosePath(call.tokens) : path_;
   const Ort::Logger logger = context.GetLogger();
   ORT_CXX_LOGF_NOEXCEPT(
       logger, ORT_LOGGING_LEVEL_VERBOSE, "ZipMatMul: %s path on %s, tokens %lld, rows %lld, depth %lld",
       path == cpu::Path::kFused ? "fused" : "decoupled", kernels_->name, static_cast<long long>(call.tokens),
       static_cast<long long>(weights.rows()), static_cast<long long>(weights.depth()));
-  cpu::MatMul(weights, {ToElementType(call.type), call.tokens, call.x, call.bias, call.y}, *kernels_, path,
-              SessionThreads(context));
+  const cpu::Product all = {0, weights.rows(), {ToElementType(call.type), call.tokens, call.x, call.bias, call.y}};
+  MatMul(context, weights, std::span(&all, 1));
+}
+
+void CpuRunner::MatMul(Ort::KernelContext context, const format::BlobView& weights,
+                       std::span<const cpu::Product> products) const {
+  // Once in a process, since every node would say the same.
+  static std::atomic_flag has_warned;
+  if (lacks_bf16_ && !has_warned.test_and_set()) {
+    const Ort::Logger logger = context.GetLogger();
+    ORT_CXX_LOGF_NOEXCEPT(logger, ORT_LOGGING_LEVEL_WARNING,
+                          "ortzipserv.cpu_activations is bf16, which needs the avx512 kernels on a processor with "
+                          "AVX512_BF16. Using fp32 activations on %s instead.",
+                          kernels_->name);
+  }
+  cpu::MatMul(weights, products, *kernels_, path_, SessionThreads(context));
 }
 
 void CpuRunner::Gather(Ort::KernelContext context, const format::BlobView& table, const GatherCall& call,

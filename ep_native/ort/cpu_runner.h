@@ -1,7 +1,8 @@
 #pragma once
 
-#include "cpu/elements.h"
-#include "cpu/kernels.h"
+#include <span>
+
+#include "cpu/matmul.h"
 #include "format/blob.h"
 #include "ort/api.h"
 #include "ort/schema.h"
@@ -17,12 +18,15 @@ class CpuRunner {
   explicit CpuRunner(const Settings& settings);
 
   void MatMul(Ort::KernelContext context, const format::BlobView& weights, const MatMulCall& call) const;
+  void MatMul(Ort::KernelContext context, const format::BlobView& weights,
+              std::span<const cpu::Product> products) const;
   static void Gather(Ort::KernelContext context, const format::BlobView& table, const GatherCall& call,
                      ONNXTensorElementDataType to);
 
  private:
   const cpu::Kernels* kernels_;
-  PathSetting path_;
+  cpu::Path path_ = cpu::Path::kAuto;
+  bool lacks_bf16_ = false;  // though the settings ask for it
 };
 
 }  // namespace ortzip::ort

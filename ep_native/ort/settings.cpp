@@ -22,6 +22,11 @@ Settings Settings::Read(const std::function<std::string(const char* key)>& find)
     throw std::invalid_argument("ortzipserv.path is '" + path + "'. Choose one of: auto, fused, decoupled.");
   }
   if (const std::string isa = find("ortzipserv.cpu_isa"); !isa.empty()) settings.cpu_isa = isa;
+  const std::string activations = find("ortzipserv.cpu_activations");
+  if (!activations.empty() && activations != "fp32" && activations != "bf16") {
+    throw std::invalid_argument("ortzipserv.cpu_activations is '" + activations + "'. Choose one of: fp32, bf16.");
+  }
+  settings.bf16_activations = activations == "bf16";
   return settings;
 }
 

@@ -13,6 +13,7 @@ enum class PathSetting { kAuto, kFused, kDecoupled };
 struct Settings {
   PathSetting path = PathSetting::kAuto;
   std::string cpu_isa = "auto";
+  bool bf16_activations = false;
 
   // `find` gives an entry's value, or an empty string. Throws std::invalid_argument for a value that is not known.
   static Settings Read(const std::function<std::string(const char* key)>& find);

@@ -1,8 +1,10 @@
 // Every table of kernels, on memory that ends at a guard page.
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
+#include <deque>
 #include <string>
 
 #include "cpu/matmul.h"
@@ -87,6 +89,39 @@ TEST_P(Kernels, EqualTheFmaLoopAtEveryShapeAndFallbackShare) {
   }
 }
 
+TEST_P(Kernels, EqualTheFmaLoopWhenStripsAreCut) {
+  const Matrix matrix = Matrix::Random(150, 128, 0.1, 2);
+  for (const auto& [tokens, threads] : {std::pair{1, 16}, {5, 2}, {19, 2}, {19, 16}}) {
+    ExpectEqualsFmaLoop(matrix, RandomFloats(tokens * matrix.depth, tokens), threads);
+  }
+}
+
+TEST_P(Kernels, EqualTheFmaLoopOverSeveralPanels) {
+  const Matrix matrix = Matrix::Random(65, 2176, 0.03, 3);
+  ExpectEqualsFmaLoop(matrix, RandomFloats(2 * matrix.depth, 3));
+}
+
+TEST_P(Kernels, MultiplyEachProductByItsOwnRowsAndBias) {
+  const Matrix matrix = Matrix::Random(200, 64, 0.1, 4);
+  const std::vector<uint8_t> blob = matrix.Encode();
+  const std::vector<float> x = RandomFloats(20 * matrix.depth, 4), bias = RandomFloats(matrix.rows, 5);
+  const std::vector<float> all = matrix.Multiply(x);
+  std::deque<Guarded> outputs;
+  std::vector<cpu::Product> products;
+  for (const auto& [first_row, rows, tokens] : {std::tuple{0, 50, 1}, {50, 150, 20}, {64, 64, 0}, {127, 2, 17}}) {
+    void* y = outputs.emplace_back(std::vector<float>(tokens * rows, NAN)).data();
+    products.push_back({first_row, rows, {cpu::ElementType::kFloat, tokens, x.data(), nullptr, y}});
+  }
+  products.back().operands.bias = bias.data();
+  cpu::MatMul(format::BlobView::Validate(blob), products, *GetParam(), cpu::Path::kAuto, TestThreads(5));
+  for (const auto& [first_row, rows, operands] : products) {
+    for (int64_t i = 0; i < operands.tokens * rows; i++) {
+      const float sum = all[i / rows * matrix.rows + first_row + i % rows];
+      ASSERT_EQ(static_cast<const float*>(operands.y)[i], operands.bias == nullptr ? sum : sum + bias[i % rows]);
+    }
+  }
+}
+
 TEST_P(Kernels, KeepASumOfMinusZeroThroughThePadding) {
   const Matrix matrix{1, 1, {0x8080}};
   const std::vector<float> x = {1e-30F};
@@ -123,6 +158,44 @@ TEST_P(Kernels, StayInsideABlobThatIsOverwrittenLater) {
 }
 
 INSTANTIATE_TEST_SUITE_P(On, Kernels, testing::ValuesIn(TestedKernels()),
+                         [](const auto& table) { return std::string(table.param->name); });
+
+class BFloat16Kernels : public Kernels {};
+GTEST_ALLOW_UNINSTANTIATED_PARAMETERIZED_TEST(BFloat16Kernels);
+
+TEST_P(BFloat16Kernels, DecodeEveryBitPattern) {
+  Matrix matrix = Matrix::Random(320, 256, 0, 1);
+  for (int pattern = 0; pattern < 65536; pattern++) matrix.weights[pattern] = pattern * 20011;
+  ExpectDecodes(matrix.Encode(), matrix.weights);
+}
+
+TEST_P(BFloat16Kernels, MultiplyRoundedActivationsAlikeOnAnyPathAndThreads) {
+  for (const auto& [depth, tokens] : {std::pair{1, 1}, {101, 3}, {128, 7}, {4160, 5}, {192, 35}}) {
+    const Matrix matrix = Matrix::Random(70, depth, 0.1, depth);
+    const std::vector<float> x = RandomFloats(tokens * depth, tokens);
+    std::vector<uint16_t> halves(x.size());
+    std::vector<float> rounded(x.size());
+    cpu::Narrow(cpu::ElementType::kBFloat16, x.data(), std::ssize(x), halves.data(), 0);
+    cpu::Widen(cpu::ElementType::kBFloat16, halves.data(), 0, std::ssize(x), rounded.data());
+
+    const Guarded blob(matrix.Encode()), input(x);
+    const auto multiply = [&](cpu::Path path, size_t threads) {
+      std::vector<float> y(x.size() / matrix.depth * matrix.rows, NAN);
+      cpu::MatMul(format::BlobView::Validate(blob.bytes()),
+                  {cpu::ElementType::kFloat, std::ssize(x) / matrix.depth, input.data(), nullptr, y.data()},
+                  *GetParam(), path, TestThreads(threads));
+      return y;
+    };
+    const std::vector<float> y = multiply(cpu::Path::kFused, 1), expected = matrix.Multiply(rounded);
+    EXPECT_EQ(y, multiply(cpu::Path::kDecoupled, 1));
+    EXPECT_EQ(y, multiply(cpu::Path::kAuto, 7));
+    // Only the order of the sums differs. Unrounded activations would be a hundred times as far off.
+    const float bound = 1e-5F * std::abs(std::ranges::max(expected, {}, [](float sum) { return std::abs(sum); }));
+    for (size_t i = 0; i < y.size(); i++) ASSERT_NEAR(y[i], expected[i], bound) << "depth " << depth;
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(On, BFloat16Kernels, testing::ValuesIn(TestedBFloat16Kernels()),
                          [](const auto& table) { return std::string(table.param->name); });
 
 TEST(FindKernels, GivesTheBestForAutoAndRefusesAnUnknownName) {

@@ -16,7 +16,7 @@
 #include "format/encoder.h"
 
 namespace ortzip::cpu {
-extern const Kernels kEmulatedAvx512Kernels;
+extern const Kernels kEmulatedAvx512Kernels, kEmulatedAvx512BFloat16Kernels;
 }
 
 namespace ortzip::test {
@@ -96,20 +96,29 @@ std::vector<const cpu::Kernels*> TestedKernels() {
   return tables;
 }
 
+std::vector<const cpu::Kernels*> TestedBFloat16Kernels() {
+  const cpu::Kernels& best = *cpu::SupportedKernels().front();
+  if (const cpu::Kernels* rounding = cpu::FindBFloat16Kernels(best)) return {rounding};
+#ifdef ORTZIP_HAS_EMULATED_AVX512
+  if (&best != &cpu::kPortableKernels) return {&cpu::kEmulatedAvx512BFloat16Kernels};
+#endif
+  return {};
+}
+
 std::vector<uint16_t> DecodeAll(const format::BlobView& blob, const cpu::Kernels& kernels) {
   constexpr int kSide = 64;
-  const int column = kernels.column_floats;
-  const cpu::Scratch panel(kSide * kSide), step(kSide);
+  const int column = kernels.column_rows, word_depth = kSide / kernels.tile_words;
+  const cpu::Scratch panel(kSide * kSide);
   std::vector<uint16_t> weights(blob.rows() * blob.depth());
   for (int64_t strip = 0; strip < blob.strips(); strip++) {
     for (int64_t k = 0; k < blob.depth(); k++) {
-      if (k % kSide == 0) kernels.decode_panel(blob.Tiles(strip, static_cast<int>(k / kSide), 1), panel.data());
-      for (int i = 0; i < kSide; i += column) {
-        std::memcpy(step.data() + i, panel.data() + i * kSide + k % kSide * column, column * sizeof(float));
+      if (k % kSide == 0) {
+        kernels.decode_panel(blob.Tiles(strip, static_cast<int>(k / kSide), 1), {panel.data(), 1, {0, kernels.parts}});
       }
-      kernels.order_rows(step.data(), 1);
-      for (int64_t row = strip * kSide; row < std::min(blob.rows(), (strip + 1) * kSide); row++) {
-        weights[row * blob.depth() + k] = std::bit_cast<uint32_t>(step.data()[row % kSide]) >> 16;
+      for (int64_t row = 0; row < std::min<int64_t>(kSide, blob.rows() - strip * kSide); row++) {
+        const int64_t place = (row / column * kernels.tile_words + k % kSide / word_depth) * column + row % column;
+        const auto word = std::bit_cast<uint32_t>(panel.data()[place]);
+        weights[(strip * kSide + row) * blob.depth() + k] = word_depth == 2 && k % 2 == 0 ? word : word >> 16;
       }
     }
   }

@@ -39,6 +39,7 @@ class Guarded {
 class TestThreads final : public cpu::Threads {
  public:
   explicit TestThreads(size_t threads) : threads_(threads) {}
+  int Count() const override { return static_cast<int>(threads_); }
 
  private:
   void Run(size_t count, void (*body)(void*, size_t), void* state) const override;
@@ -64,6 +65,9 @@ std::vector<uint8_t> ReadFile(const std::filesystem::path& path);
 
 // What the processor runs, and AVX-512 through SIMDe where that is built in.
 std::vector<const cpu::Kernels*> TestedKernels();
+
+// The same for the tables that round activations to BF16.
+std::vector<const cpu::Kernels*> TestedBFloat16Kernels();
 
 // Decodes a whole blob, as [rows][depth], through the kernels' panel.
 std::vector<uint16_t> DecodeAll(const format::BlobView& blob, const cpu::Kernels& kernels);

@@ -13,6 +13,7 @@ struct Avx2 {
   static constexpr int kRows = 32;
   static constexpr int kRegisters = 16;
   static constexpr int kRegisterTokens = 2;
+  static constexpr int kWordDepth = 1;
 
   static __m128i LoadGroup(const uint8_t* from) { return _mm_loadu_si128(reinterpret_cast<const __m128i*>(from)); }
   static Bytes Load(const uint8_t* from) { return _mm256_loadu_si256(reinterpret_cast<const Bytes*>(from)); }
@@ -64,6 +65,13 @@ struct Avx2 {
   static Floats Widen(Bytes pairs, int half) {
     return _mm256_castsi256_ps(half == 0 ? _mm256_slli_epi32(pairs, 16) : pairs & _mm256_set1_epi32(~0xFFFF));
   }
+  static void WidenInRowOrder(const Bytes (&pairs)[2], Floats (&rows)[4]) {
+    for (int i = 0; i < 2; i++) {
+      const Bytes ordered = _mm256_permute4x64_epi64(pairs[i], 0xD8);
+      rows[i] = _mm256_castsi256_ps(_mm256_unpacklo_epi16(Splat(0), ordered));
+      rows[i + 2] = _mm256_castsi256_ps(_mm256_unpackhi_epi16(Splat(0), ordered));
+    }
+  }
   static void StoreInRowOrder(const Floats (&sums)[4], float* to) {
     for (int i = 0; i < 4; i += 2, to += 8) {
       _mm256_storeu2_m128(to + 16, to, _mm256_unpacklo_ps(sums[i], sums[i + 1]));
@@ -71,8 +79,8 @@ struct Avx2 {
     }
   }
 
-  static Floats LoadFloats(const float* from) { return _mm256_load_ps(from); }
-  static void StoreFloats(Floats v, float* to) { _mm256_store_ps(to, v); }
+  static Floats LoadFloats(const float* from) { return _mm256_loadu_ps(from); }
+  static void StoreFloats(Floats v, float* to) { _mm256_storeu_ps(to, v); }
   static Floats Broadcast(const float* from) { return _mm256_set1_ps(*from); }
   static Floats MultiplyAdd(Floats a, Floats b, Floats c) { return _mm256_fmadd_ps(a, b, c); }
 };

@@ -1,4 +1,5 @@
-// The vector layer for AVX-512 F and BW. portable.cpp defines what each operation means.
+// The vector layer for AVX-512 F and BW, and its variant for BF16 activations.
+// portable.cpp defines what each operation means.
 #ifndef ORTZIP_EMULATED_INTRINSICS  // the tests supply them on a processor without AVX-512
 #include <immintrin.h>
 #endif
@@ -16,6 +17,7 @@ struct Avx512 {
   static constexpr int kRows = 64;
   static constexpr int kRegisters = 32;
   static constexpr int kRegisterTokens = 4;
+  static constexpr int kWordDepth = 1;
 
   static __m128i LoadGroup(const uint8_t* from) { return _mm_loadu_si128(reinterpret_cast<const __m128i*>(from)); }
   static Bytes Load(const uint8_t* from) { return _mm512_loadu_si512(from); }
@@ -70,25 +72,63 @@ struct Avx512 {
   static Floats Widen(Bytes pairs, int half) {
     return _mm512_castsi512_ps(half == 0 ? _mm512_slli_epi32(pairs, 16) : pairs & _mm512_set1_epi32(~0xFFFF));
   }
+  // Rows 32 * half and on, such that unpacking the low or the high words of each group gives 16 rows in order.
+  static Bytes Regroup(const Bytes (&pairs)[2], int half) {
+    const Bytes order = _mm512_add_epi64(_mm512_set_epi64(11, 9, 10, 8, 3, 1, 2, 0), _mm512_set1_epi64(4 * half));
+    return _mm512_permutex2var_epi64(pairs[0], order, pairs[1]);
+  }
+  static Floats Zip(Bytes low, Bytes high, int half) {
+    return _mm512_castsi512_ps(half == 0 ? _mm512_unpacklo_epi16(low, high) : _mm512_unpackhi_epi16(low, high));
+  }
+  static void WidenInRowOrder(const Bytes (&pairs)[2], Floats (&rows)[4]) {
+    for (int i = 0; i < 4; i++) rows[i] = Zip(Splat(0), Regroup(pairs, i / 2), i % 2);
+  }
   static void StoreInRowOrder(const Floats (&sums)[4], float* to) {
     for (int i = 0; i < 4; i++) {
       const Floats even = sums[i / 2 * 2], odd = sums[i / 2 * 2 + 1];
-      const Floats rows = i % 2 == 0 ? _mm512_unpacklo_ps(even, odd) : _mm512_unpackhi_ps(even, odd);
-      _mm_store_ps(to + 4 * i, _mm512_castps512_ps128(rows));
-      _mm_store_ps(to + 4 * i + 16, _mm512_extractf32x4_ps(rows, 1));
-      _mm_store_ps(to + 4 * i + 32, _mm512_extractf32x4_ps(rows, 2));
-      _mm_store_ps(to + 4 * i + 48, _mm512_extractf32x4_ps(rows, 3));
+      StoreGroups(i % 2 == 0 ? _mm512_unpacklo_ps(even, odd) : _mm512_unpackhi_ps(even, odd), to + 4 * i);
     }
   }
+  static void StoreGroups(Floats rows, float* to) {
+    _mm_store_ps(to, _mm512_castps512_ps128(rows));
+    _mm_store_ps(to + 16, _mm512_extractf32x4_ps(rows, 1));
+    _mm_store_ps(to + 32, _mm512_extractf32x4_ps(rows, 2));
+    _mm_store_ps(to + 48, _mm512_extractf32x4_ps(rows, 3));
+  }
 
-  static Floats LoadFloats(const float* from) { return _mm512_load_ps(from); }
-  static void StoreFloats(Floats v, float* to) { _mm512_store_ps(to, v); }
+  static Floats LoadFloats(const float* from) { return _mm512_loadu_ps(from); }
+  static void StoreFloats(Floats v, float* to) { _mm512_storeu_ps(to, v); }
   static Floats Broadcast(const float* from) { return _mm512_set1_ps(*from); }
   static Floats MultiplyAdd(Floats a, Floats b, Floats c) { return _mm512_fmadd_ps(a, b, c); }
+};
+
+// With AVX512_BF16 a lane holds BF16 values of two depth steps, and one instruction adds both products.
+struct Avx512BFloat16 : Avx512 {
+  static constexpr int kWordDepth = 2;
+
+  // Vector i has the i-th four rows of each group.
+  static Floats Join(const Bytes (&even)[2], const Bytes (&odd)[2], int i) {
+    return Zip(even[i / 2], odd[i / 2], i % 2);
+  }
+  static Floats JoinInRowOrder(const Bytes (&even)[2], const Bytes (&odd)[2], int i) {
+    return Zip(Regroup(even, i / 2), Regroup(odd, i / 2), i % 2);
+  }
+  static void StoreInRowOrder(const Floats (&sums)[4], float* to) {
+    for (int i = 0; i < 4; i++) StoreGroups(sums[i], to + 4 * i);
+  }
+
+  static Floats MultiplyAdd(Floats a, Floats b, Floats c) { return _mm512_dpbf16_ps(c, __m512bh(a), __m512bh(b)); }
+  static void Round(const float* values, int64_t count, float* words) {
+    for (int64_t i = 0; i < count; i += 32) {
+      StoreFloats(Floats(_mm512_cvtne2ps_pbh(LoadFloats(values + i + 16), LoadFloats(values + i))), words + i / 2);
+    }
+  }
 };
 
 }  // namespace
 
 constinit const Kernels kAvx512Kernels = kernel::MakeTable<Avx512>("avx512");
+constinit const Kernels kAvx512BFloat16Kernels =
+    kernel::MakeTable<Avx512BFloat16>("avx512_bf16", Avx512BFloat16::Round);
 
 }  // namespace ortzip::cpu

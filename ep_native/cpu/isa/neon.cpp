@@ -13,6 +13,7 @@ struct Neon {
   static constexpr int kRows = 16;
   static constexpr int kRegisters = 32;
   static constexpr int kRegisterTokens = 4;
+  static constexpr int kWordDepth = 1;
 
   static Bytes Load(const uint8_t* from) { return vld1q_u8(from); }
   static Bytes Table(const uint8_t* from) { return Load(from); }
@@ -55,6 +56,9 @@ struct Neon {
   static Floats Widen(Bytes pairs, int half) {
     const uint16x8_t values = vreinterpretq_u16_u8(pairs), zeros = vdupq_n_u16(0);
     return vreinterpretq_f32_u16(half == 0 ? vzip1q_u16(zeros, values) : vzip2q_u16(zeros, values));
+  }
+  static void WidenInRowOrder(const Bytes (&pairs)[2], Floats (&rows)[4]) {
+    for (int i = 0; i < 4; i++) rows[i] = Widen(pairs[i / 2], i % 2);
   }
   static void StoreInRowOrder(const Floats (&sums)[4], float* to) {
     for (int i = 0; i < 4; i++) StoreFloats(sums[i], to + 4 * i);

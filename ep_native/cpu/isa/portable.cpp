@@ -24,6 +24,7 @@ struct Portable {
   static constexpr int kRows = 16;           // byte lanes
   static constexpr int kRegisters = 16;      // vector registers
   static constexpr int kRegisterTokens = 1;  // whose accumulators fit beside the decoder
+  static constexpr int kWordDepth = 1;       // depth steps in a lane of MultiplyAdd
 
   // Not inlined: thousands of these loops in the unrolled kernels would take minutes to compile.
   template <class Lane>
@@ -88,6 +89,10 @@ struct Portable {
   }
   static Floats Widen(Bytes pairs, int half) {
     return Floats(Each([&](int i) { return i % 4 < 2 ? 0 : pairs[8 * half + i / 4 * 2 + i % 2]; }));
+  }
+  // The same for all four vectors, at a cost that only a panel repays.
+  static void WidenInRowOrder(const Bytes (&pairs)[2], Floats (&rows)[4]) {
+    for (int i = 0; i < 4; i++) rows[i] = Widen(pairs[i / 2], i % 2);
   }
   static void StoreInRowOrder(const Floats (&sums)[4], float* to) { std::memcpy(to, sums, sizeof sums); }
 

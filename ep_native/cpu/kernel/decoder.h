@@ -47,6 +47,15 @@ class Decoder {
     Prefetch<1>(tiles_.offsets + 4 * int64_t{tile}, 64);
   }
 
+  // Asks for all that the first BlockTile needs at once. Otherwise its planes, its offset and its fallbacks would each
+  // wait for memory in turn.
+  ORTZIP_INLINE void WarmUp() const {
+    Prefetch<1>(tiles_.offsets, 0);
+#pragma GCC unroll 1
+    for (int at = 0; at < kSlabPrefetch; at += 256) Prefetch<4>(tiles_.slabs, at);
+    Prefetch<4>(tiles_.Fallbacks(0, 0), 0);
+  }
+
   // Asks for one line of each page several BlockTiles ahead, so that the page walk is over when the stream gets there.
   // It pays only where the caller keeps pace with memory.
   ORTZIP_INLINE void TouchPagesAhead(int tile) const {

@@ -1,46 +1,34 @@
-// The decoupled path: decode a panel of floats that stays in cache, then run a dense GEMM on it.
+// The decoupled path: decode a panel that stays in cache, then run a dense GEMM on it.
 #pragma once
 
-#include "cpu/kernel/decoder.h"
 #include "cpu/kernel/multiply.h"
+#include "cpu/kernel/words.h"
 
 namespace ortzip::cpu::kernel {
 
-// A BlockTile of a panel is a row of columns. A column is [64 depth steps][two vectors of rows].
 template <class V>
-struct Panel {
-  static constexpr bool kHasManyTokens = true;
-  const float* floats;
-
-  ORTZIP_INLINE static int Place(int tile, int k, int first, int v) {
-    const int column = first / 2 + v / 2;
-    return tile * format::kStripRows * format::kBlockTileDepth +
-           ((column * format::kBlockTileDepth + k) * 2 + v % 2) * (V::kRows / 4);
-  }
-  ORTZIP_INLINE typename V::Floats At(int tile, int k, int first, int v) const {
-    return V::LoadFloats(floats + Place(tile, k, first, v));
-  }
-};
-
-template <class V>
-void DecodePanel(const format::BlockTiles& tiles, float* panel) {
+void DecodePanel(const format::BlockTiles& tiles, const Panel& panel) {
   Decoder<V> decoder(tiles);
-  for (int tile = 0; tile < tiles.count; tile++) {
+  decoder.WarmUp();
+  float* words = panel.words;
+  for (int tile = 0; tile < tiles.count; tile++, words += kTileWords<V> * format::kStripRows) {
     decoder.Start(tile);
 #pragma GCC unroll 1
-    for (int part = 0; part < Decoder<V>::kParts; part++) {
-      decoder.Decode(part, [&](int k, const typename V::Bytes(&pairs)[2]) ORTZIP_INLINE {
-        Unroll<4>([&](auto v) ORTZIP_INLINE {
-          V::StoreFloats(V::Widen(pairs[v / 2], v % 2), panel + Panel<V>::Place(tile, k, 4 * part, v));
-        });
+    for (int part = panel.parts.first; part < panel.parts.end; part++) {
+      DecodeWords<V, true>(decoder, part, [&](int word, const typename V::Floats(&rows)[4]) ORTZIP_INLINE {
+        Unroll<4>([&](auto v) ORTZIP_INLINE { V::StoreFloats(rows[v], words + Place<V>(word, 4 * part, v)); });
       });
     }
   }
 }
 
 template <class V>
-void MultiplyPanel(const float* panel, int count, const Activations& x, float* sums) {
-  Multiply<V, 4 * Decoder<V>::kParts>(Panel<V>{panel}, count, x, sums);
+void MultiplyPanel(const Panel& panel, const format::BlockTiles& decoded, const Activations& x, Sums from, Sums to) {
+  const int passes = (x.tokens + kBatchTokens - 1) / kBatchTokens * (panel.parts.end - panel.parts.first);
+  const Lookahead ahead = {decoded.slabs, int64_t{decoded.count} * format::kBlockTileBytes,
+                           (format::kBlockTileBytes / 64 + passes - 1) / passes};
+  Block block = {panel.words, panel.tiles, 4 * panel.parts.first, 4 * panel.parts.end, from, to, ahead};
+  Multiply<V>(block, x, 0);
 }
 
 }  // namespace ortzip::cpu::kernel

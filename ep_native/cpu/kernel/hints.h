@@ -27,13 +27,16 @@ ORTZIP_INLINE inline void Unroll(const Body& body) {
   }
 }
 
+enum class Cache { kFirst = 3, kSecond = 2 };
+
 // Asks for kLines cache lines, from `distance` bytes after `from`. The address is computed as an integer because it may
 // lie past the buffer, where a prefetch does nothing.
-template <int kLines>
-ORTZIP_INLINE inline void Prefetch(const void* from, int distance) {
+template <int kLines, Cache kInto = Cache::kFirst>
+ORTZIP_INLINE inline void Prefetch(const void* from, int64_t distance) {
   Unroll<kLines>([&](auto line) ORTZIP_INLINE {
     // NOLINTNEXTLINE(performance-no-int-to-ptr)
-    __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(from) + distance + 64 * line));
+    __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(from) + distance + 64 * line), 0,
+                       static_cast<int>(kInto));
   });
 }
 

@@ -7,8 +7,8 @@
 namespace ortzip::cpu::kernel {
 
 template <class V>
-consteval Kernels MakeTable(const char* name) noexcept {
-  return {name, V::kRows / 2, Fused<V>, DecodePanel<V>, MultiplyPanel<V>, OrderRows<V>};
+consteval Kernels MakeTable(const char* name, decltype(Kernels::round) round = nullptr) noexcept {
+  return {name, Decoder<V>::kParts, kTileWords<V>, V::kRows / 2, round, Fused<V>, DecodePanel<V>, MultiplyPanel<V>};
 }
 
 }  // namespace ortzip::cpu::kernel
