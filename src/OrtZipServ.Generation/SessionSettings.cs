@@ -39,6 +39,8 @@ internal sealed record SessionSettings
     /// <exception cref="NotSupportedException">The device cannot be used.</exception>
     public SessionOptions CreateOptions()
     {
+        // On Windows the runtime writes trace events, which its environment variable does not turn off.
+        OrtEnv.Instance().DisableTelemetryEvents();
         var options = new SessionOptions
         {
             IntraOpNumThreads = Threads,
@@ -75,8 +77,9 @@ internal sealed record SessionSettings
         if (!OrtEnv.Instance().GetAvailableProviders().Contains("CUDAExecutionProvider"))
         {
             throw new NotSupportedException(
-                "This build has ONNX Runtime's CPU package, which cannot use CUDA. Run it through scripts/ortzip, " +
-                "or build it with -p:OrtZipGpu=true.");
+                "This build has ONNX Runtime's CPU package, which cannot use CUDA. Replace it with the GPU tool: " +
+                "'dotnet tool uninstall --global ortzip', then 'dotnet tool install --global ortzip.gpu'. " +
+                "In a checkout, run scripts/ortzip, or build with -p:OrtZipGpu=true.");
         }
 
         // A provider that fails to load is logged by the environment, not by the session.

@@ -14,6 +14,7 @@ internal static class Launcher
 
     public static int Run(RootCommand root, string[] args)
     {
+        Telemetry.TurnOff();
         CultureInfo.DefaultThreadCurrentCulture = CultureInfo.InvariantCulture;
         CultureInfo.DefaultThreadCurrentUICulture = CultureInfo.InvariantCulture;
         Console.OutputEncoding = new UTF8Encoding(encoderShouldEmitUTF8Identifier: false);
