@@ -10,8 +10,9 @@ if (args is not [string folder])
 }
 
 // The handle shuts GenAI down in order. The client is an IChatClient that applies the model's chat template.
+// GenAI finds a library in the model's folder only if the folder's path is a full one.
 using var runtime = new OgaHandle();
-using var client = new OnnxRuntimeGenAIChatClient(folder);
+using var client = new OnnxRuntimeGenAIChatClient(Path.GetFullPath(folder));
 var options = new ChatOptions { MaxOutputTokens = 128 };
 List<ChatMessage> history = [];
 

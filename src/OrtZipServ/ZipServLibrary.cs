@@ -10,10 +10,11 @@ public static class ZipServLibrary
     /// <exception cref="DllNotFoundException">The app has no library for this platform.</exception>
     public static string FindPath()
     {
-        string architecture = RuntimeInformation.ProcessArchitecture.ToString().ToLowerInvariant();
-        string platform = OperatingSystem.IsWindows() ? "win" : OperatingSystem.IsLinux() ? "linux" : "other";
-        string name = OperatingSystem.IsWindows() ? "libortzipserv.dll" : "libortzipserv.so";
-        string underRuntimes = Path.Combine("runtimes", $"{platform}-{architecture}", "native", name);
+        bool isWindows = RuntimeInformation.IsOSPlatform(OSPlatform.Windows);
+        string platform = isWindows ? "win" : RuntimeInformation.IsOSPlatform(OSPlatform.Linux) ? "linux" : "other";
+        string runtime = $"{platform}-{RuntimeInformation.ProcessArchitecture.ToString().ToLowerInvariant()}";
+        string name = isWindows ? "libortzipserv.dll" : "libortzipserv.so";
+        string underRuntimes = Path.Combine("runtimes", runtime, "native", name);
 
         // A relative or empty folder would stand for the working directory, where anyone may have left a library.
         return SearchFolders()
@@ -21,7 +22,7 @@ public static class ZipServLibrary
             .SelectMany(folder => new[] { Path.Combine(folder, underRuntimes), Path.Combine(folder, name) })
             .FirstOrDefault(File.Exists)
             ?? throw new DllNotFoundException(
-                $"{name} for {RuntimeInformation.RuntimeIdentifier} is not in {AppContext.BaseDirectory}. " +
+                $"{name} for {runtime} is not in {AppContext.BaseDirectory}. " +
                 "OrtZipServ ships it for linux-x64, linux-arm64 and win-x64: deploy the runtimes folder too.");
     }
 
@@ -33,15 +34,18 @@ public static class ZipServLibrary
     {
         yield return AppContext.BaseDirectory;
 
+        // A web app's bin folder on .NET Framework, which runs its assemblies from copies elsewhere.
+        yield return AppDomain.CurrentDomain.RelativeSearchPath ?? "";
+
         // Where the host found packages' native files, or extracted those of a single-file app.
         string native = AppContext.GetData("NATIVE_DLL_SEARCH_DIRECTORIES") as string ?? "";
-        foreach (string folder in native.Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries))
+        foreach (string folder in native.Split(Path.PathSeparator))
         {
             yield return folder;
         }
 
         // A plug-in's own folder, or the package itself, whose assembly is in lib/<framework>.
-        if (Path.GetDirectoryName(typeof(ZipServLibrary).Assembly.Location) is { Length: > 0 } own)
+        if (AssemblyFolder() is { } own)
         {
             yield return own;
             if (Path.GetFileName(Path.GetDirectoryName(own)) == "lib")
@@ -50,4 +54,11 @@ public static class ZipServLibrary
             }
         }
     }
+
+#if NET
+    [System.Diagnostics.CodeAnalysis.UnconditionalSuppressMessage(
+        "SingleFile", "IL3000", Justification = "A bundled assembly has no location, and is then passed over.")]
+#endif
+    private static string? AssemblyFolder() =>
+        typeof(ZipServLibrary).Assembly.Location is { Length: > 0 } file ? Path.GetDirectoryName(file) : null;
 }

@@ -29,7 +29,7 @@ public static partial class ZipServSessionOptionsExtensions
     /// </exception>
     public static SessionOptions AppendZipServExecutionProvider(this SessionOptions options)
     {
-        ArgumentNullException.ThrowIfNull(options);
+        _ = options ?? throw new ArgumentNullException(nameof(options));
         OrtEnv environment = OrtEnv.Instance();
         OrtEpDevice[] Devices() =>
             [.. environment.GetEpDevices().Where(device => device.EpName == ProviderName).Take(1)];
@@ -44,7 +44,7 @@ public static partial class ZipServSessionOptionsExtensions
             // The environment is asked each time, since an app may have replaced it or registered the library itself.
             if (Devices().Length == 0)
             {
-                environment.RegisterExecutionProviderLibrary(ProviderName, ZipServLibrary.FindPath());
+                environment.RegisterExecutionProviderLibrary(ProviderName, ProviderPath.Of(ZipServLibrary.FindPath()));
             }
 
             options.AppendExecutionProvider(environment, Devices(), epOptions: null);

@@ -15,7 +15,7 @@ public static partial class ZipServSessionOptionsExtensions
     /// <exception cref="OnnxRuntimeException">ONNX Runtime cannot load the library, or is too old.</exception>
     public static SessionOptions RegisterZipServ(this SessionOptions options)
     {
-        ArgumentNullException.ThrowIfNull(options);
+        _ = options ?? throw new ArgumentNullException(nameof(options));
         options.RegisterCustomOpLibrary(ZipServLibrary.FindPath());
         return options;
     }

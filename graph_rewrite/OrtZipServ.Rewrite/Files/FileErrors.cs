@@ -33,7 +33,7 @@ internal static class FileErrors
             "The disk is full: no space is left for the output. Free some, or choose an output on another disk.",
 
         // This is how .NET reports EFBIG.
-        ArgumentOutOfRangeException when exception.TargetSite?.DeclaringType?.Namespace is "System.IO" or null =>
+        ArgumentOutOfRangeException { ParamName: "value", StackTrace: { } calls } when calls.Contains(" System.IO.") =>
             "The output is larger than its file system or a limit allows. Choose an output on another disk.",
         UnauthorizedAccessException => $"{exception.Message} Check its permissions, or choose another path.",
         IOException => $"{exception.Message.TrimEnd('.')}. Check the path and the disk, then try again.",
