@@ -12,6 +12,7 @@ add_library(ortzip_cpu STATIC
   cpu/isa/portable.cpp
   cpu/kernels.cpp
   cpu/matmul.cpp
+  cpu/moe/moe.cpp
   cpu/split.cpp
 )
 target_link_libraries(ortzip_cpu PUBLIC ortzip_format)
@@ -39,6 +40,7 @@ add_library(ortzipserv SHARED
   ort/cuda_blob_input.cpp
   ort/cuda_ops.cpp
   ort/custom_op.cpp
+  ort/moe_schema.cpp
   ort/provider/factory.cpp
   ort/provider/gemm.cpp
   ort/provider/linear_kernel.cpp

@@ -17,7 +17,8 @@ uint32_t StoredChecksum(std::span<const uint8_t> blob) {
 
 }  // namespace
 
-BlobInput::BlobInput(Ort::ConstKernelInfo info, size_t input) : matrix_(info), input_(input) {
+BlobInput::BlobInput(Ort::ConstKernelInfo info, size_t input, const MatrixAttributes& matrix)
+    : matrix_(matrix), input_(input) {
   int is_constant = 0;
   const Ort::ConstValue blob = info.GetTensorConstantInput(input, &is_constant);
   if (is_constant != 0) validated_ = Validate(BytesOf(blob));

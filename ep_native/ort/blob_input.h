@@ -17,7 +17,8 @@ namespace ortzip::ort {
 // there the first call validates it.
 class BlobInput {
  public:
-  BlobInput(Ort::ConstKernelInfo info, size_t input);
+  BlobInput(Ort::ConstKernelInfo info, size_t input) : BlobInput(info, input, MatrixAttributes(info)) {}
+  BlobInput(Ort::ConstKernelInfo info, size_t input, const MatrixAttributes& matrix);
 
   const MatrixAttributes& matrix() const { return matrix_; }
   format::BlobView View(Ort::KernelContext context) const;

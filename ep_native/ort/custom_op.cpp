@@ -38,7 +38,9 @@ CustomOp::CustomOp(Signature signature, const char* provider, Factory factory)
 
   GetInputTypeCount = [](Op op) { return Self(op).signature_.inputs.size(); };
   GetInputType = [](Op op, size_t i) { return Self(op).signature_.inputs[i]; };
-  GetInputCharacteristic = [](Op, size_t i) { return i < 2 ? INPUT_OUTPUT_REQUIRED : INPUT_OUTPUT_OPTIONAL; };
+  GetInputCharacteristic = [](Op op, size_t i) {
+    return (Self(op).signature_.required_inputs >> i & 1) != 0 ? INPUT_OUTPUT_REQUIRED : INPUT_OUTPUT_OPTIONAL;
+  };
   GetInputMemoryType = [](Op, size_t) { return OrtMemTypeDefault; };
   GetOutputTypeCount = [](Op) { return size_t{1}; };
   GetOutputType = [](Op op, size_t) { return Self(op).signature_.output; };

@@ -34,7 +34,7 @@ class CustomOp : public OrtCustomOp {
   Factory factory_;
 };
 
-// Adds both operators, in every type, for one provider. Each kernel is constructed from an Ort::ConstKernelInfo.
+// Adds ZipMatMul and ZipGather, in every type, for one provider. A kernel is constructed from an Ort::ConstKernelInfo.
 template <class MatMulKernel, class GatherKernel>
 void AddOps(const char* provider, std::vector<CustomOp>& ops) {
   for (const ONNXTensorElementDataType type : kActivationTypes) {
@@ -45,6 +45,16 @@ void AddOps(const char* provider, std::vector<CustomOp>& ops) {
   for (const ONNXTensorElementDataType type : kIndexTypes) {
     ops.emplace_back(Signature::Gather(type), provider, [](Ort::ConstKernelInfo info) -> std::unique_ptr<Kernel> {
       return std::make_unique<GatherKernel>(info);
+    });
+  }
+}
+
+// The same for ZipMoE.
+template <class MoeKernel>
+void AddMoeOps(const char* provider, std::vector<CustomOp>& ops) {
+  for (const ONNXTensorElementDataType type : kActivationTypes) {
+    ops.emplace_back(Signature::Moe(type), provider, [](Ort::ConstKernelInfo info) -> std::unique_ptr<Kernel> {
+      return std::make_unique<MoeKernel>(info);
     });
   }
 }

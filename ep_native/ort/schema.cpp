@@ -6,22 +6,6 @@
 namespace ortzip::ort {
 namespace {
 
-constexpr const char* kCure = " Compress the original model again.";
-
-std::string Describe(const std::vector<int64_t>& shape) {
-  std::string text;
-  for (const int64_t size : shape) text.append(text.empty() ? "" : ", ").append(std::to_string(size));
-  return "[" + text + "]";
-}
-
-int64_t ReadAttribute(Ort::ConstKernelInfo info, const char* name) {
-  int64_t value = 0;
-  if (!Ort::Status(Ort::GetApi().KernelInfoGetAttribute_int64(info, name, &value)).IsOK()) {
-    throw std::invalid_argument(std::string("the int attribute '") + name + "' is missing." + kCure);
-  }
-  return value;
-}
-
 ONNXTensorElementDataType ToActivationType(int64_t to) {
   for (const ONNXTensorElementDataType type : kActivationTypes) {
     if (type == to) return type;
@@ -95,14 +79,22 @@ class InferredShape {
 };
 
 // ORT drops an error from a hook without releasing it, so the hooks return none. The kernel reports the same faults.
-OrtStatus* ORT_API_CALL InferMatMulShape(const OrtCustomOp*, OrtShapeInferContext* hook) noexcept {
-  const Ort::Status dropped(Guarded([hook] {
+OrtStatus* InferWidth(OrtShapeInferContext* hook, const char* attribute) noexcept {
+  const Ort::Status dropped(Guarded([hook, attribute] {
     InferredShape shape(hook, 0);
     if (!shape.HasRank()) return;
     shape.DropLast();
-    shape.Finish(shape.Attribute("rows"));
+    shape.Finish(shape.Attribute(attribute));
   }));
   return nullptr;
+}
+
+OrtStatus* ORT_API_CALL InferMatMulShape(const OrtCustomOp*, OrtShapeInferContext* hook) noexcept {
+  return InferWidth(hook, "rows");
+}
+
+OrtStatus* ORT_API_CALL InferMoeShape(const OrtCustomOp*, OrtShapeInferContext* hook) noexcept {
+  return InferWidth(hook, "hidden");
 }
 
 OrtStatus* ORT_API_CALL InferGatherShape(const OrtCustomOp*, OrtShapeInferContext* hook) noexcept {
@@ -117,6 +109,20 @@ OrtStatus* ORT_API_CALL InferGatherShape(const OrtCustomOp*, OrtShapeInferContex
 
 }  // namespace
 
+std::string Describe(const std::vector<int64_t>& shape) {
+  std::string text;
+  for (const int64_t size : shape) text.append(text.empty() ? "" : ", ").append(std::to_string(size));
+  return "[" + text + "]";
+}
+
+int64_t ReadAttribute(Ort::ConstKernelInfo info, const char* name) {
+  int64_t value = 0;
+  if (!Ort::Status(Ort::GetApi().KernelInfoGetAttribute_int64(info, name, &value)).IsOK()) {
+    throw std::invalid_argument(std::string("the int attribute '") + name + "' is missing." + kCure);
+  }
+  return value;
+}
+
 Signature Signature::MatMul(ONNXTensorElementDataType activations) {
   return {"ZipMatMul", {activations, ONNX_TENSOR_ELEMENT_DATA_TYPE_UINT8, activations}, activations, InferMatMulShape};
 }
@@ -129,12 +135,17 @@ Signature Signature::Gather(ONNXTensorElementDataType indices) {
           InferGatherShape};
 }
 
+Signature Signature::Moe(ONNXTensorElementDataType activations) {
+  const ONNXTensorElementDataType type = activations, blob = ONNX_TENSOR_ELEMENT_DATA_TYPE_UINT8;
+  return {"ZipMoE", {type, type, blob, type, blob, type, blob, type}, type, InferMoeShape, 0b10111};
+}
+
 MatrixAttributes::MatrixAttributes(Ort::ConstKernelInfo info)
     : rows(ReadAttribute(info, "rows")), depth(ReadAttribute(info, "depth")), base(ReadAttribute(info, "base")) {}
 
 void MatrixAttributes::Check(const format::Header& header) const {
   if (rows == header.rows && depth == header.depth && base == header.base) return;
-  throw std::invalid_argument("the attributes rows, depth and base are " + Describe({rows, depth, base}) +
+  throw std::invalid_argument(std::string(whose) + " rows, depth and base are " + Describe({rows, depth, base}) +
                               ", but the blob has " + Describe({header.rows, header.depth, header.base}) + "." + kCure);
 }
 

@@ -1,3 +1,5 @@
+using Google.Protobuf;
+
 namespace OrtZipServ.Rewrite.Onnx;
 
 internal sealed partial class AttributeProto
@@ -9,4 +11,7 @@ internal sealed partial class AttributeProto
 
     public static AttributeProto OfFloat(string name, float value) =>
         new() { Name = name, Type = AttributeType.Float, F = value };
+
+    public static AttributeProto OfString(string name, string value) =>
+        new() { Name = name, Type = AttributeType.String, S = ByteString.CopyFromUtf8(value) };
 }
