@@ -85,11 +85,11 @@ public enum SkipReason
     NoGain,
 
     /// <summary>
-    /// Something other than a MatMul, a Gemm or a Gather needs it, such as a fused operator, or nothing does.
+    /// Something other than a MatMul, a Gemm, a Gather or a supported form of MoE needs it, or nothing does.
     /// </summary>
     UnsupportedUse,
 
-    /// <summary>It does not have two dimensions.</summary>
+    /// <summary>It is neither a matrix nor the experts of an MoE node.</summary>
     NotAMatrix,
 
     /// <summary>It is not float32, float16 or bfloat16.</summary>

@@ -15,6 +15,8 @@ internal sealed class GraphEditor(ModelProto model)
 
     public void Replace(NodeProto node, params NodeProto[] replacement) => _replacements[node] = replacement;
 
+    public NodeProto[]? ReplacementOf(NodeProto node) => _replacements.GetValueOrDefault(node);
+
     /// <summary>Removes a value's initializer or node, and whatever describes it.</summary>
     public void Remove(GraphValue value)
     {
@@ -75,7 +77,7 @@ internal sealed class GraphEditor(ModelProto model)
     private static bool HasElementType(ValueInfoProto value) =>
         value.Type?.TensorType?.ElemType > ElementType.Undefined;
 
-    private NodeProto[] Rewritten(NodeProto node) => _replacements.GetValueOrDefault(node) ?? [node];
+    private NodeProto[] Rewritten(NodeProto node) => ReplacementOf(node) ?? [node];
 
     private Edits EditsOf(GraphProto graph) => _edits.GetValueOrDefault(graph) ?? (_edits[graph] = new Edits());
 

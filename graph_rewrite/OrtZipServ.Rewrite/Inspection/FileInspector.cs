@@ -96,7 +96,8 @@ internal sealed class FileInspector(string modelName, ModelProto model, WorkMete
             ElementType.Float16 => SourceType.Float16,
             _ => SourceType.BFloat16,
         };
-        var layout = new MatrixLayout((int)matrix.Dims[0], (int)matrix.Dims[1], type, Orientation.RowsByDepth);
+        int depth = (int)matrix.Dims[^1];
+        var layout = new MatrixLayout((int)(matrix.ElementCount / depth), depth, type, Orientation.RowsByDepth);
         return new ExponentAnalysis(ExponentStatistics.Measure(matrix.Values(), layout, meter.Cancellation).Histogram);
     }
 

@@ -1,3 +1,4 @@
+using OrtZipServ.Rewrite.Experts;
 using OrtZipServ.Rewrite.Graphs;
 using OrtZipServ.Rewrite.Onnx;
 using OrtZipServ.Rewrite.Reading;
@@ -14,6 +15,7 @@ internal sealed class FunctionCallPattern
     private const int MaxNodes = 1_000_000;
 
     private readonly ModelProto _model;
+    private readonly bool _hasExperts;
     private readonly Dictionary<(string Domain, string Name, string Overload), FunctionProto> _functions = [];
     private readonly Dictionary<FunctionProto, bool> _holdsWeight = new(ReferenceEqualityComparer.Instance);
     private readonly HashSet<FunctionProto> _inlined = new(ReferenceEqualityComparer.Instance);
@@ -21,6 +23,7 @@ internal sealed class FunctionCallPattern
     private FunctionCallPattern(ModelProto model)
     {
         _model = model;
+        _hasExperts = model.AllNodes().Any(MoeForm.IsMoe);
         foreach (FunctionProto function in model.Functions)
         {
             _functions[(function.Domain, function.Name, function.Overload)] = function;
@@ -48,14 +51,14 @@ internal sealed class FunctionCallPattern
         }
     }
 
-    private static bool IsWeight(TensorProto? tensor) =>
-        tensor is { Source: not null, Dims.Count: 2 } && tensor.DataType.IsWeightType();
-
     private static IEnumerable<NodeProto> NodesOf(FunctionProto function) => function.Node.Concat(
         function.Node.SelectMany(node => node.Subgraphs).SelectMany(ModelWalk.SelfAndSubgraphs)
             .SelectMany(g => g.Node));
 
-    private static bool ComesFromWeight(GraphValue? value, GraphIndex index)
+    private bool IsWeight(TensorProto? tensor) => tensor?.Source is not null && tensor.DataType.IsWeightType()
+        && (tensor.Dims.Count == 2 || (tensor.Dims.Count == 3 && _hasExperts));
+
+    private bool ComesFromWeight(GraphValue? value, GraphIndex index)
     {
         for (int steps = 0; value?.Producer is { Input: [var input] } && steps < ModelParser.MaxNesting; steps++)
         {

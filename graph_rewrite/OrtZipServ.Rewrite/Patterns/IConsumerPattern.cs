@@ -13,4 +13,8 @@ internal interface IConsumerPattern
 /// <summary>
 /// A matched use: the layout in which it needs the weight, and the edit to make once there is a blob.
 /// </summary>
-internal sealed record Consumer(WeightView Weight, ValueUse Use, MatrixLayout Layout, Action<ZipNodeBuilder> Rewrite);
+internal sealed record Consumer(WeightView Weight, ValueUse Use, MatrixLayout Layout, Action<ZipNodeBuilder> Rewrite)
+{
+    /// <summary>How many weights the node has. It is rewritten only if they all become blobs.</summary>
+    public int NodeWeights { get; init; } = 1;
+}

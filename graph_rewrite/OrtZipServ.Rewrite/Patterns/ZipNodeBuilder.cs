@@ -1,3 +1,4 @@
+using OrtZipServ.Rewrite.Experts;
 using OrtZipServ.Rewrite.Graphs;
 using OrtZipServ.Rewrite.Onnx;
 
@@ -8,15 +9,21 @@ internal sealed class ZipNodeBuilder(GraphEditor editor, Consumer consumer, stri
 {
     public const string Domain = "ai.ortzipserv";
     public const int DomainVersion = 1;
+    public const string MoeOpType = "ZipMoE";
 
     private NodeProto? _zipNode;
     private TensorShapeProto? _shape;
 
     public NodeSequence Nodes { get; } = new(editor.Names, consumer.Use.Node.Output[0]);
 
-    /// <summary>The name of the blob that <paramref name="node"/> reads, or null when it is not one of ours.</summary>
-    public static string? BlobOf(NodeProto node) =>
-        node.Domain == Domain ? node.OptionalInput(node.OpType == "ZipGather" ? 0 : 1) : null;
+    /// <summary>The names of the blobs that <paramref name="node"/> reads: none when it is not one of ours.</summary>
+    public static string[] BlobsOf(NodeProto node) => node.OpType switch
+    {
+        _ when node.Domain != Domain => [],
+        "ZipGather" => [node.OptionalInput(0)],
+        MoeOpType => [.. MoeShape.StackInputs.Select(node.OptionalInput).Where(name => name.Length > 0)],
+        _ => [node.OptionalInput(1)],
+    };
 
     public string ZipMatMul(string input, string? bias, int? rank = null)
     {
@@ -27,11 +34,26 @@ internal sealed class ZipNodeBuilder(GraphEditor editor, Consumer consumer, stri
             _shape.Dim[^1].DimValue = consumer.Layout.Rows;
         }
 
-        return Add("ZipMatMul", bias is null ? [input, blobName] : [input, blobName, bias]);
+        return Add("ZipMatMul", bias is null ? [input, blobName] : [input, blobName, bias], MatrixAttributes());
     }
 
-    public string ZipGather(string indices) =>
-        Add("ZipGather", [blobName, indices], AttributeProto.Of("to", (long)consumer.Weight.Type));
+    public string ZipGather(string indices) => Add(
+        "ZipGather", [blobName, indices], [.. MatrixAttributes(), AttributeProto.Of("to", (long)consumer.Weight.Type)]);
+
+    /// <summary>The first of an MoE node's stacks to get here makes the ZipMoE. Each then puts its blob in.</summary>
+    public void ZipMoE(AttributeProto[] attributes)
+    {
+        (_, NodeProto moe, int input) = consumer.Use;
+        if (editor.ReplacementOf(moe) is null)
+        {
+            Add(MoeOpType, [.. moe.Input.Take(MoeShape.Fc3 + 2)], attributes);
+            TakePlaceOf(moe);
+        }
+
+        NodeProto node = editor.ReplacementOf(moe)![0];
+        node.Input[input] = blobName;
+        node.Attribute.Add(AttributeProto.Of($"fc{input / 2}_base", windowBase));
+    }
 
     public void Remove(GraphValue value) => editor.Remove(value);
 
@@ -45,17 +67,16 @@ internal sealed class ZipNodeBuilder(GraphEditor editor, Consumer consumer, stri
         editor.Describe(consumer.Use.Graph, _zipNode!.Output[0], consumer.Weight.Type, _shape);
     }
 
-    private string Add(string opType, string[] inputs, params AttributeProto[] extra)
+    private AttributeProto[] MatrixAttributes() =>
+    [
+        AttributeProto.Of("rows", consumer.Layout.Rows),
+        AttributeProto.Of("depth", consumer.Layout.Depth),
+        AttributeProto.Of("base", windowBase),
+    ];
+
+    private string Add(string opType, string[] inputs, AttributeProto[] attributes)
     {
-        string output = Nodes.Add(
-            opType,
-            inputs,
-            [
-                AttributeProto.Of("rows", consumer.Layout.Rows),
-                AttributeProto.Of("depth", consumer.Layout.Depth),
-                AttributeProto.Of("base", windowBase),
-                .. extra,
-            ]);
+        string output = Nodes.Add(opType, inputs, attributes);
         _zipNode = Nodes.Last;
         _zipNode.Domain = Domain;
 

@@ -55,10 +55,10 @@ internal static class Fingerprints
         return ByteString.CopyFrom(sha.Hash);
     }
 
-    /// <summary>The tensors that the model's ZipMatMul and ZipGather nodes read as blobs.</summary>
+    /// <summary>The tensors that the model's nodes read as blobs.</summary>
     public static HashSet<TensorProto> Blobs(ModelProto model)
     {
-        HashSet<string?> names = [.. model.AllNodes().Select(ZipNodeBuilder.BlobOf)];
+        HashSet<string> names = [.. model.AllNodes().SelectMany(ZipNodeBuilder.BlobsOf)];
         return new(
             model.NamedTensors().Where(named => names.Contains(named.Name)).Select(named => named.Tensor),
             ReferenceEqualityComparer.Instance);

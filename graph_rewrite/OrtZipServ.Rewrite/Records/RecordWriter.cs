@@ -24,7 +24,7 @@ internal sealed class RecordWriter(ModelProto model, bool widened)
         HashSet<TensorProto> blobs = Fingerprints.Blobs(model);
         var record = new RestoreRecord
         {
-            Version = RestoreRecord.CurrentVersion,
+            Version = RestoreRecord.VersionFor(model),
             Widened = widened,
             GraphDigest = Fingerprints.OfGraph(model),
             Checksums = { model.AllTensors().Select(t => Fingerprints.OfTensor(t, blobs.Contains(t), cancellation)) },

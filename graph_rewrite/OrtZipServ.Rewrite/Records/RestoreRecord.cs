@@ -12,12 +12,20 @@ internal sealed partial class RestoreRecord
     /// <summary>The metadata entry of a model whose weights were rounded. It stays after a restore.</summary>
     public const string LossyKey = "ortzipserv.lossy";
 
-    public const uint CurrentVersion = 1;
-
+    private const uint FirstVersion = 1, ExpertsVersion = 2;
     private const int MaxBytes = 256 << 20;
 
     public static bool IsCompressed(ModelProto model) =>
         model.Metadata(MetadataKey) is not null || model.AllNodes().Any(node => node.Domain == ZipNodeBuilder.Domain);
+
+    /// <summary>
+    /// The versions have the same fields. A release that knows no ZipMoE would report its blobs as damage; this makes
+    /// it ask for an update instead.
+    /// </summary>
+    public static uint VersionFor(ModelProto model) =>
+        model.AllNodes().Any(node => node is { Domain: ZipNodeBuilder.Domain, OpType: ZipNodeBuilder.MoeOpType })
+            ? ExpertsVersion
+            : FirstVersion;
 
     /// <exception cref="InvalidDataException">The record is missing, damaged or of a later version.</exception>
     public static RestoreRecord Load(ModelProto model)
@@ -36,7 +44,7 @@ internal sealed partial class RestoreRecord
 
         return record.Version switch
         {
-            CurrentVersion => record,
+            FirstVersion or ExpertsVersion => record,
             0 => throw Damaged(),
             _ => throw new ModelException(
                 $"The model's restore record has version {record.Version}, which is newer than this release reads. "

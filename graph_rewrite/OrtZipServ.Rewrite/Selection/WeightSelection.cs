@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using OrtZipServ.Format;
+using OrtZipServ.Rewrite.Experts;
 using OrtZipServ.Rewrite.Graphs;
 using OrtZipServ.Rewrite.Onnx;
 using OrtZipServ.Rewrite.Patterns;
@@ -24,11 +25,18 @@ internal sealed class WeightSelection
     {
         (_options, _meter, _catalog) = (options, meter, new BlobCatalog(meter.Cancellation));
         var index = new GraphIndex(model);
-        foreach (GraphValue value in index.Values.Where(value => LooksLikeWeight(value.Tensor)))
+        Candidate[] candidates =
+            [.. index.Values.Where(v => LooksLikeWeight(v.Tensor)).Select(value => Consider(value, index, filter))];
+        Candidate.RefuseIncompleteNodes(candidates);
+        foreach (Candidate candidate in candidates)
         {
-            if (Choose(value, value.Tensor!, index, filter) is var (reason, detail))
+            if (candidate.Refusal is var (reason, detail))
             {
-                LeftAlone.Add(new SkippedTensor(modelName, value.Name, value.Tensor!, reason, detail));
+                LeftAlone.Add(new SkippedTensor(modelName, candidate.Value.Name, candidate.Tensor, reason, detail));
+            }
+            else
+            {
+                Weights.Add(Plan(candidate.Value, candidate.Trace!, candidate.Measured));
             }
         }
     }
@@ -49,36 +57,56 @@ internal sealed class WeightSelection
     private static bool LooksLikeWeight(TensorProto? tensor) =>
         tensor?.ElementCount > 1 && (tensor.Dims.Count > 1 || tensor.DataType.IsWeightType());
 
-    private static (SkipReason, string)? CheckTensor(GraphValue value, TensorProto tensor) => tensor switch
-    {
-        _ when tensor.DataType.IsQuantized() => (SkipReason.Quantized, $"is quantised ({tensor.DataType.Label()})"),
-        _ when !tensor.DataType.IsWeightType() =>
-            (SkipReason.UnsupportedType, $"has the type {tensor.DataType.Label()}"),
-        { Dims.Count: not 2 } => (SkipReason.NotAMatrix, "is not a matrix"),
-        _ when tensor.Dims.Max() > Geometry.MaxDimension => (SkipReason.NotAMatrix, "has a dimension over 2^30"),
-        _ when value.IsOverridable => (SkipReason.Overridable, "is also a graph input, so a caller may override it"),
-        _ => null,
-    };
+    private static (SkipReason, string)? CheckType(ElementType type) =>
+        type.IsQuantized() ? (SkipReason.Quantized, $"is quantised ({type.Label()})")
+        : !type.IsWeightType() ? (SkipReason.UnsupportedType, $"has the type {type.Label()}")
+        : null;
 
-    private (SkipReason, string)? Choose(GraphValue value, TensorProto tensor, GraphIndex index, NameFilter filter)
-    {
-        if (CheckTensor(value, tensor) is { } unfit)
+    private static (SkipReason, string)? CheckShape(GraphValue value, TensorProto tensor, WeightTrace trace) =>
+        tensor.Dims.Count switch
         {
-            // A pattern that names this tensor is not a misspelling.
-            filter.Admits([value.Name, .. value.Uses.Select(use => use.Node.Name)]);
-            return unfit;
+            1 => (SkipReason.NotAMatrix, "is not a matrix"),
+            > 2 when tensor.Dims.Count > 3 || !trace.Readers.Any(MoeForm.IsMoe) =>
+                (SkipReason.NotAMatrix, $"is not a matrix but {Describe(tensor, trace)}"),
+            _ when Math.Max(tensor.Dims[^1], tensor.ElementCount / tensor.Dims[^1]) > Geometry.MaxDimension =>
+                (SkipReason.NotAMatrix, "has a dimension over 2^30"),
+            _ when value.IsOverridable =>
+                (SkipReason.Overridable, "is also a graph input, so a caller may override it"),
+            _ => null,
+        };
+
+    /// <summary>What a tensor of three or more dimensions is, going by the last node on its way.</summary>
+    private static string Describe(TensorProto tensor, WeightTrace trace) =>
+        trace.Readers.LastOrDefault()?.OpType switch
+        {
+            null => $"an unused tensor of {tensor.Dims.Count} dimensions",
+            var op when op.Contains("Conv", StringComparison.Ordinal) => "the kernel of a convolution",
+            var op when tensor.Dims is [> 1, > 1, > 1] => $"a stack of them, used by {op}",
+            var op => $"a tensor of {tensor.Dims.Count} dimensions, used by {op}",
+        };
+
+    private Candidate Consider(GraphValue value, GraphIndex index, NameFilter filter)
+    {
+        var candidate = new Candidate(value) { Refusal = CheckType(value.Tensor!.DataType) };
+        if (candidate.Refusal is null)
+        {
+            candidate.Trace = new WeightTrace(value, candidate.Tensor, index);
+            candidate.Refusal = CheckShape(value, candidate.Tensor, candidate.Trace);
         }
 
-        var trace = new WeightTrace(value, tensor, index);
-        IEnumerable<string> nodeNames = trace.Views.SelectMany(view => view.Value.Uses).Select(use => use.Node.Name);
-        return !filter.Admits([value.Name, .. nodeNames]) ? (SkipReason.Excluded, "is excluded by name")
-            : trace.Obstacle is not null ? (SkipReason.UnsupportedUse, trace.Obstacle)
-            : Plan(value, tensor, trace);
+        // This also tells the filter that a pattern which names a refused tensor is not a misspelling.
+        IEnumerable<NodeProto> readers = candidate.Trace?.Readers ?? value.Uses.Select(use => use.Node);
+        bool isAdmitted = filter.Admits([value.Name, .. readers.Select(node => node.Name)]);
+        candidate.Refusal ??= !isAdmitted ? (SkipReason.Excluded, "is excluded by name")
+            : candidate.Trace!.Obstacle is { } obstacle ? (SkipReason.UnsupportedUse, obstacle)
+            : Measure(candidate);
+        return candidate;
     }
 
-    private (SkipReason, string)? Plan(GraphValue value, TensorProto tensor, WeightTrace trace)
+    private (SkipReason, string)? Measure(Candidate candidate)
     {
-        MatrixLayout[] layouts = [.. trace.Consumers.Select(consumer => consumer.Layout).Distinct()];
+        (TensorProto tensor, WeightTrace trace) = (candidate.Tensor, candidate.Trace!);
+        MatrixLayout[] layouts = [.. trace.Layouts];
         bool Gains(long blobBytes) => layouts.Length * (blobBytes + GraphBytesPerBlob) < StoredBytes(tensor);
         string noGain = layouts.Length > 1
             ? "is used in both orientations, and two blobs would not gain"
@@ -88,7 +116,7 @@ internal sealed class WeightSelection
             return (SkipReason.NoGain, noGain);
         }
 
-        _meter.Step($"Measuring {value.Name}", source.Length);
+        _meter.Step($"Measuring {candidate.Value.Name}", source.Length);
         var statistics = ExponentStatistics.Measure(source, layouts[0], _meter.Cancellation);
         double? roundingError = null;
         if (!statistics.IsExact)
@@ -114,15 +142,21 @@ internal sealed class WeightSelection
             return (SkipReason.UnsupportedUse, "is cast to float16, which changes some of its values");
         }
 
+        candidate.Measured = new Measurement(source, statistics, roundingError);
+        return null;
+    }
+
+    private PlannedWeight Plan(GraphValue value, WeightTrace trace, Measurement measured)
+    {
         (PlannedBlob, MatrixLayout) BlobFor(MatrixLayout layout)
         {
-            PlannedBlob blob = _catalog.Intern(new PlannedBlob(value.Name, source, layout, statistics));
+            PlannedBlob blob =
+                _catalog.Intern(new PlannedBlob(value.Name, measured.Source, layout, measured.Statistics));
             blob.Consumers.AddRange(trace.Consumers.Where(consumer => consumer.Layout == layout));
             return (blob, layout);
         }
 
-        Weights.Add(new PlannedWeight(value, trace, [.. layouts.Select(BlobFor)], roundingError));
-        return null;
+        return new PlannedWeight(value, trace, [.. trace.Layouts.Select(BlobFor)], measured.RoundingError);
     }
 
     private bool FitsFloat16(IByteSource source, ElementType type) =>
