@@ -12,6 +12,7 @@ internal sealed class BenchCommand : ToolCommand
     private const int DecodedTokens = 48;
 
     private static readonly string[] FamilyNames = [.. LlamaShape.Families.Select(family => family.Name)];
+    private static readonly string[] LayerNames = [.. LlamaShape.LayerNames, ExpertLayer.Name];
 
     private readonly Argument<string?> _model = new("MODEL")
     {
@@ -33,9 +34,10 @@ internal sealed class BenchCommand : ToolCommand
 
     private readonly Option<string[]> _layers = OptionRules.List<string>(
         "--layers",
-        $"Which layers: {string.Join(", ", LlamaShape.LayerNames)}, or a shape such as 4096x1024 (rows x depth).",
-        $"{string.Join(", ", LlamaShape.LayerNames)} or shapes from 64x64 up",
-        text => LlamaShape.LayerNames.Contains(text) || LayerShape.Parse(text) is not null ? text : null);
+        $"Which layers: {string.Join(", ", LayerNames)} (those of Qwen3-30B-A3B), "
+        + "or a shape such as 4096x1024 (rows x depth).",
+        $"{string.Join(", ", LayerNames)} or shapes from 64x64 up",
+        text => LayerNames.Contains(text) || LayerShape.Parse(text) is not null ? text : null);
 
     private readonly Option<string?> _synthetic = new Option<string?>("--synthetic")
     {
@@ -71,6 +73,7 @@ internal sealed class BenchCommand : ToolCommand
             "Time compressed weights against ONNX Runtime's own MatMul.",
             "ortzip bench --tokens 1,8",
             "ortzip bench --families qwen2.5-7b --layers gate_up,down --path fused --json",
+            "ortzip bench --layers experts --tokens 1,8,128,512",
             "ortzip bench llama",
             "ortzip bench --synthetic llama-3.2-1b")
     {
@@ -119,21 +122,23 @@ internal sealed class BenchCommand : ToolCommand
         ParseResult arguments, SessionSettings settings, Machine machine, CancellationToken cancellation)
     {
         string[] names = Or(arguments.GetValue(_layers), LlamaShape.LayerNames);
+        long? givenSet = arguments.GetValue(_workingSet) * 1_000_000L;
         LayerShape[] layers =
         [
             .. Or(arguments.GetValue(_families), LlamaShape.Find("llama-3.2-1b")!, LlamaShape.Find("llama-3.1-8b")!)
                 .SelectMany(family => family.Layers)
                 .Where(layer => names.Contains(layer.Layer)),
             .. names.Select(LayerShape.Parse).OfType<LayerShape>(),
+            .. names.Where(name => name == ExpertLayer.Name).Select(_ => ExpertLayer.Filling(givenSet)),
         ];
-        long workingSet = arguments.GetValue(_workingSet) * 1_000_000L ?? machine.UncachedBytes;
+        long workingSet = givenSet ?? machine.UncachedBytes;
         List<LayerResult> results = Workbench.Use(settings, bench =>
             new LayerBenchmark(bench, machine, workingSet, arguments.GetValue(_rounds))
                 .Run(layers, Or(arguments.GetValue(_tokens), 1, 4, 8, 32, 512)), cancellation);
 
-        string peer = settings.Device == Device.Cuda
-            ? "ONNX Runtime's BF16 MatMul (cuBLAS)"
-            : "ONNX Runtime's FP32 MatMul (MLAS)";
+        (string type, string library) = settings.Device == Device.Cuda ? ("BF16", "cuBLAS") : ("FP32", "MLAS");
+        string peer = $"ONNX Runtime's {type} " + string.Join(
+            " and ", layers.Select(layer => layer is ExpertLayer ? "MoE" : $"MatMul ({library})").Distinct());
         if (WantsJson(arguments))
         {
             JsonOutput.Print(

@@ -32,7 +32,8 @@ internal static class BenchPrinter
 
     public static void Print(IReadOnlyList<LayerResult> results, string peer)
     {
-        Terminal.Out.WriteLine($"Peer: {peer}. Times are for one matrix: median (least-most).");
+        string experts = results.Any(result => result.Layer == ExpertLayer.Name) ? " or layer of experts" : "";
+        Terminal.Out.WriteLine($"Peer: {peer}. Times are for one matrix{experts}: median (least-most).");
         foreach (IGrouping<string, LayerResult> family in results.GroupBy(result => result.Family))
         {
             Table table = CreateTable(family.Key, "Tokens", "Ours, ms", "Peer, ms", "Speed-up", "Bandwidth");

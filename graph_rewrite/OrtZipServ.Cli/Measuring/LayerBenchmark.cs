@@ -5,7 +5,7 @@ using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Cli.Measuring;
 
-/// <summary>One layer at one token count. Times are for one matrix.</summary>
+/// <summary>One layer at one token count. Times are for one matrix, or for a whole layer of experts.</summary>
 internal sealed record LayerResult
 {
     public required string Family { get; init; }
@@ -27,7 +27,7 @@ internal sealed record LayerResult
 
     public required int Rounds { get; init; }
 
-    /// <summary>The number of distinct matrices in a pass.</summary>
+    /// <summary>The number of distinct matrices in the layer's model.</summary>
     public required int Matrices { get; init; }
 
     /// <summary>Their compressed size together.</summary>
@@ -40,7 +40,7 @@ internal sealed record LayerResult
     public required double? BandwidthShare { get; init; }
 }
 
-/// <summary>Times <c>ZipMatMul</c> and ONNX Runtime's MatMul in turn, on the same weights.</summary>
+/// <summary>Times our operator and ONNX Runtime's in turn, on the same weights.</summary>
 /// <param name="bench">Settings, scratch space and progress.</param>
 /// <param name="machine">The machine, for its bandwidth.</param>
 /// <param name="workingSet">The least that a layer's matrices take together when compressed, in bytes.</param>
@@ -57,6 +57,9 @@ internal sealed class LayerBenchmark(Workbench bench, Machine machine, long work
     // Sums in another order, or rounded to BF16, differ by far less than this share of the largest output.
     private const double Tolerance = 0.02;
 
+    public static int MatricesFilling(long bytes, LayerShape layer) =>
+        (int)Math.Ceiling(bytes / (layer.Weights * LeastBytesPerWeight));
+
     public List<LayerResult> Run(IReadOnlyList<LayerShape> layers, IReadOnlyList<int> tokenCounts)
     {
         // An idle session's threads would otherwise go on spinning, on the cores that the other session needs.
@@ -71,7 +74,9 @@ internal sealed class LayerBenchmark(Workbench bench, Machine machine, long work
             void Report(string step) =>
                 bench.Report($"{layer.Family} {layer.Layer}: {step}", (double)index / layers.Count);
 
-            int matrices = (int)Math.Ceiling(workingSet / (layer.Weights * LeastBytesPerWeight));
+            int matrices = layer is ExpertLayer experts
+                ? experts.Experts * ExpertLayer.MatricesPerExpert
+                : MatricesFilling(workingSet, layer);
             string dense = WriteModel(layer, matrices, () => Report("writing weights"));
             long bytes = bench.Compress(bench["dense"], bench["compressed"], _ => Report("compressing")).OutputBytes;
             using (var ours = new LayerSession(ModelFiles.Locate(bench["compressed"]).Decoder, layer, settings))
@@ -97,8 +102,8 @@ internal sealed class LayerBenchmark(Workbench bench, Machine machine, long work
         if (!ours.Zip(peer).All(pair => Math.Abs(pair.First - pair.Second) <= bound))
         {
             throw new InvalidOperationException(
-                $"ZipMatMul and MatMul disagree on {layer.Rows} x {layer.Depth}, so a timing would mean nothing. " +
-                "Please report this, with the command line and the hardware.");
+                $"We and ONNX Runtime disagree on {layer.Layer} {layer.Rows} x {layer.Depth}, so a timing would " +
+                "mean nothing. Please report this, with the command line and the hardware.");
         }
     }
 
@@ -107,6 +112,12 @@ internal sealed class LayerBenchmark(Workbench bench, Machine machine, long work
         ElementType type = bench.DenseType;
         using var graph = new SyntheticGraph(bench["dense"], type, _ => onProgress());
         graph.Input(LayerSession.InputName, type, "tokens", layer.Depth);
+        if (layer is ExpertLayer experts)
+        {
+            graph.Output(experts.AddTo(graph, LayerSession.InputName), "tokens", layer.OutputWidth);
+            return graph.Save();
+        }
+
         for (int matrix = 0; matrix < matrices; matrix++)
         {
             string weight = graph.Gaussian($"weight_{matrix}", layer.Depth, layer.Rows);
@@ -134,6 +145,7 @@ internal sealed class LayerBenchmark(Workbench bench, Machine machine, long work
     {
         var ours = Spread.Of(samples.Select(sample => sample.Ours));
         double? bandwidth = samples.Max(sample => sample.Bandwidth);
+        double shareRead = (layer as ExpertLayer)?.ShareRead(tokens) ?? 1.0 / matrices;
         return new LayerResult
         {
             Family = layer.Family,
@@ -147,7 +159,7 @@ internal sealed class LayerBenchmark(Workbench bench, Machine machine, long work
             Matrices = matrices,
             CompressedBytes = bytes,
             ReadBytesPerSecond = bandwidth,
-            BandwidthShare = bytes / (ours.Median * matrices / 1000) / bandwidth,
+            BandwidthShare = bytes * shareRead / (ours.Median / 1000) / bandwidth,
         };
     }
 

@@ -8,8 +8,8 @@ using OrtZipServ.Generation;
 namespace OrtZipServ.Cli.Measuring;
 
 /// <summary>
-/// A model that multiplies one input by each of many matrices of one shape. The input and the outputs are bound on the
-/// device, so a pass neither allocates them nor copies them.
+/// A model that multiplies one input by each of many matrices of one shape, or takes it through a layer of experts. The
+/// inputs and the outputs are bound on the device, so a timed run neither allocates them nor copies them.
 /// </summary>
 internal sealed class LayerSession : IDisposable
 {
@@ -23,6 +23,7 @@ internal sealed class LayerSession : IDisposable
     private readonly RunOptions _options = new();
     private readonly TensorElementType _type;
     private OrtValue[] _values = [];
+    private OrtValue[] _routings = [];
 
     public LayerSession(string path, LayerShape shape, SessionSettings settings)
     {
@@ -43,12 +44,18 @@ internal sealed class LayerSession : IDisposable
             OrtValue.CreateAllocatedTensorValue(allocator, _type, [tokens, width]);
 
         OrtValue input = Allocate(OrtAllocator.DefaultInstance, _shape.Depth);
-        OrtValue output = Allocate(_allocator, _shape.Rows);
-        OrtValue product = Allocate(OrtAllocator.DefaultInstance, _shape.Rows);
-        _values = [input, output, product];
+        OrtValue output = Allocate(_allocator, _shape.OutputWidth);
+        OrtValue product = Allocate(OrtAllocator.DefaultInstance, _shape.OutputWidth);
+        if (_shape is ExpertLayer layer)
+        {
+            _routings = Array.ConvertAll(
+                layer.Logits(tokens), logits => Filled(Allocate(OrtAllocator.DefaultInstance, layer.Experts), logits));
+        }
 
-        Fill(input, tokens * _shape.Depth);
-        _binding.BindInput(InputName, input);
+        _values = [input, output, product, .. _routings];
+        ushort[] bits = new ushort[tokens * _shape.Depth];
+        new GaussianWeights(seed: 2).Fill(bits);
+        _binding.BindInput(InputName, Filled(input, bits));
         _binding.SynchronizeBoundInputs();
 
         // The nodes run one after another, and share an output buffer as a real model's layers do.
@@ -65,18 +72,25 @@ internal sealed class LayerSession : IDisposable
             : Array.ConvertAll(product.GetTensorDataAsSpan<BFloat16>().ToArray(), value => value.ToFloat());
     }
 
-    /// <summary>Multiplies by every matrix once, waiting for the device, and gives the milliseconds for one.</summary>
-    public double Pass()
+    /// <summary>Runs every matrix or routing once, waiting for the device. Gives the milliseconds for one.</summary>
+    public double Pass() => _routings.Length == 0 ? Run() : _routings.Average(logits =>
     {
-        long start = Stopwatch.GetTimestamp();
-        _session.RunWithBinding(_options, _binding);
-        return Stopwatch.GetElapsedTime(start).TotalMilliseconds / _session.OutputNames.Count;
-    }
+        _binding.BindInput(ExpertLayer.LogitsName, logits);
+        _binding.SynchronizeBoundInputs();
+        return Run();
+    });
 
     public void Dispose()
     {
         ReleaseValues();
         Array.ForEach<IDisposable>([_binding, _options, _allocator, _device, _session], item => item.Dispose());
+    }
+
+    private double Run()
+    {
+        long start = Stopwatch.GetTimestamp();
+        _session.RunWithBinding(_options, _binding);
+        return Stopwatch.GetElapsedTime(start).TotalMilliseconds / _session.OutputNames.Count;
     }
 
     private void ReleaseValues()
@@ -86,13 +100,12 @@ internal sealed class LayerSession : IDisposable
         Array.ForEach(_values, value => value.Dispose());
     }
 
-    private void Fill(OrtValue input, int count)
+    private OrtValue Filled(OrtValue input, ushort[] bits)
     {
-        ushort[] bits = new ushort[count];
-        new GaussianWeights(seed: 2).Fill(bits);
         ReadOnlySpan<byte> bytes = _type == TensorElementType.Float
             ? MemoryMarshal.AsBytes<int>(Array.ConvertAll(bits, value => value << 16))
             : MemoryMarshal.AsBytes<ushort>(bits);
         bytes.CopyTo(input.GetTensorMutableRawData());
+        return input;
     }
 }

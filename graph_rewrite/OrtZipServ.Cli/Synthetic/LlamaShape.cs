@@ -1,9 +1,11 @@
 namespace OrtZipServ.Cli.Synthetic;
 
 /// <summary>A weight matrix of a model: <c>[Rows, Depth]</c> takes <c>Depth</c> features to <c>Rows</c>.</summary>
-internal sealed record LayerShape(string Family, string Layer, int Rows, int Depth)
+internal record LayerShape(string Family, string Layer, int Rows, int Depth)
 {
     public long Weights => (long)Rows * Depth;
+
+    public virtual int OutputWidth => Rows;
 
     /// <summary>The shape that a text such as <c>4096x1024</c> gives, or null.</summary>
     public static LayerShape? Parse(string text) =>

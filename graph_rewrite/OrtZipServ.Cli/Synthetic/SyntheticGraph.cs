@@ -76,11 +76,11 @@ internal sealed class SyntheticGraph : IDisposable
         return name;
     }
 
-    /// <summary>Adds a matrix of the next Gaussian weights.</summary>
-    public string Gaussian(string name, int height, int width)
+    /// <summary>Adds a tensor of the next Gaussian weights.</summary>
+    public string Gaussian(string name, params long[] shape)
     {
         ushort[] chunk = new ushort[ChunkValues];
-        for (long left = Declare(name, [height, width]); left > 0; left -= ChunkValues)
+        for (long left = Declare(name, shape); left > 0; left -= ChunkValues)
         {
             Span<ushort> values = chunk.AsSpan(0, (int)Math.Min(left, ChunkValues));
             _weights.Fill(values);
