@@ -7,7 +7,10 @@ public sealed class SelectionTests : RewriteTest
     private static readonly CompressOptions Rounding = new() { RoundToBFloat16 = true };
 
     [Theory]
-    [InlineData("inexact", SkipReason.Inexact, "--round-to-bf16")]
+    [InlineData("inexact", SkipReason.Inexact, "BF16 checkpoint if it has one, or pass --round-to-bf16")]
+    [InlineData("float16", SkipReason.Inexact, "trained in FP16")]
+    [InlineData("float16 as float32", SkipReason.Inexact, "Export it as FP16")]
+    [InlineData("padded", SkipReason.NoGain, "padded")]
     [InlineData("quantised", SkipReason.Quantized, "unquantised")]
     [InlineData("overridable", SkipReason.Overridable, "keep_initializers_as_inputs")]
     [InlineData("small", SkipReason.NoGain, "too small")]
@@ -137,6 +140,10 @@ public sealed class SelectionTests : RewriteTest
         string unfit = model.Add(kind switch
         {
             "inexact" => InexactTensor("unfit", ElementType.Float, Width, Width),
+            "float16" => InexactTensor("unfit", ElementType.Float16, Width, Width),
+            "float16 as float32" => Tensor("unfit", ElementType.Float, [Width, Width], PlainModel.Floats(
+                InexactTensor("", ElementType.Float16, Width, Width).RawData.Span, isHalf: true)),
+            "padded" => Tensor("unfit", ElementType.Bfloat16, [Width, 47]),
             "quantised" => Raw(ElementType.Int8, new byte[Width * Width]),
             "double" => Raw(ElementType.Double, new byte[Width * Width * 8]),
             "spread" => Raw(ElementType.Bfloat16, Weights.Bytes(Weights.RandomBits(Width, Width))),

@@ -16,7 +16,7 @@ internal static class NothingToCompress
         string causes = groups.Length == 0
             ? "it holds no weight matrix"
             : string.Join("; ", groups.Take(MostReasons).Select(Describe));
-        string cure = groups.Select(group => Cure(group[0].Reason)).FirstOrDefault(text => text is not null)
+        string cure = groups.Select(group => Cure(group[0])).FirstOrDefault(text => text is not null)
             ?? "Use the model as it is.";
         return new ModelException($"Nothing in '{path}' can be compressed: {causes}. {cure}");
     }
@@ -24,9 +24,14 @@ internal static class NothingToCompress
     private static string Describe(SkippedTensor[] group) =>
         $"'{group[0].Name}' {group[0].Detail}{(group.Length > 1 ? $" (and {group.Length - 1} more)" : "")}";
 
-    private static string? Cure(SkipReason reason) => reason switch
+    private static string? Cure(SkippedTensor tensor) => tensor.Reason switch
     {
-        SkipReason.Inexact => "Export it from a BF16 checkpoint, or pass --round-to-bf16, which is lossy.",
+        SkipReason.Inexact when tensor.Detail == SkipDetails.TrainedInFloat16 =>
+            "The model was trained in FP16, or published in it, and BF16 has three bits fewer. "
+            + (tensor.Type == "float16" ? "Use it as it is" : "Export it as FP16, which halves it and loses nothing")
+            + ", or pass --round-to-bf16, which is lossy.",
+        SkipReason.Inexact =>
+            "Export it from a BF16 checkpoint if it has one, or pass --round-to-bf16, which is lossy.",
         SkipReason.Quantized => "Compress the unquantised export instead.",
         SkipReason.Overridable => "Export it with keep_initializers_as_inputs=False.",
         SkipReason.Excluded => "Change --include or --exclude.",

@@ -97,7 +97,7 @@ internal sealed class WeightSelection
         // This also tells the filter that a pattern which names a refused tensor is not a misspelling.
         IEnumerable<NodeProto> readers = candidate.Trace?.Readers ?? value.Uses.Select(use => use.Node);
         bool isAdmitted = filter.Admits([value.Name, .. readers.Select(node => node.Name)]);
-        candidate.Refusal ??= !isAdmitted ? (SkipReason.Excluded, "is excluded by name")
+        candidate.Refusal ??= !isAdmitted ? (SkipReason.Excluded, filter.Detail)
             : candidate.Trace!.Obstacle is { } obstacle ? (SkipReason.UnsupportedUse, obstacle)
             : Measure(candidate);
         return candidate;
@@ -108,12 +108,13 @@ internal sealed class WeightSelection
         (TensorProto tensor, WeightTrace trace) = (candidate.Tensor, candidate.Trace!);
         MatrixLayout[] layouts = [.. trace.Layouts];
         bool Gains(long blobBytes) => layouts.Length * (blobBytes + GraphBytesPerBlob) < StoredBytes(tensor);
-        string noGain = layouts.Length > 1
+        string NoGain(long blobBytes, string otherwise) => layouts.Length > 1
             ? "is used in both orientations, and two blobs would not gain"
-            : "is too small to gain";
-        if (tensor.Source is not { } source || !Gains(new BlobHeader(layouts[0], Base: 0, FallbackUnits: 0).Size))
+            : SkipDetails.Padding(layouts[0], blobBytes, Gains) ?? otherwise;
+        long leastBytes = new BlobHeader(layouts[0], Base: 0, FallbackUnits: 0).Size;
+        if (tensor.Source is not { } source || !Gains(leastBytes))
         {
-            return (SkipReason.NoGain, noGain);
+            return (SkipReason.NoGain, NoGain(leastBytes, "is too small to gain"));
         }
 
         _meter.Step($"Measuring {candidate.Value.Name}", source.Length);
@@ -123,7 +124,7 @@ internal sealed class WeightSelection
         {
             if (!_options.RoundToBFloat16)
             {
-                return (SkipReason.Inexact, "has values that are not exactly BF16");
+                return (SkipReason.Inexact, SkipDetails.Inexact(source, tensor.DataType, _meter.Cancellation));
             }
 
             var rounded = new RoundedSource(source, tensor.DataType);
@@ -133,7 +134,7 @@ internal sealed class WeightSelection
 
         if (!Gains(statistics.MaxBlobSize))
         {
-            return (SkipReason.NoGain, layouts.Length > 1 ? noGain : "has exponents too spread to gain");
+            return (SkipReason.NoGain, NoGain(statistics.MaxBlobSize, "has exponents too spread to gain"));
         }
 
         if (tensor.DataType != ElementType.Float16 && trace.Views.Any(view => view.Type == ElementType.Float16)
