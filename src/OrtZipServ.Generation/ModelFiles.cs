@@ -38,6 +38,8 @@ internal sealed record ModelFiles(string Decoder, string Folder)
 
     public JsonElement ReadJson(string name) => JsonFile.Read(Find(name));
 
+    public JsonSettings ReadSettings(string name) => JsonSettings.Read(Find(name));
+
     private static string? Find(string folder, string name) =>
         Path.Combine(folder, name) is var path && File.Exists(path) ? path : null;
 

@@ -12,6 +12,8 @@ public sealed class RealExportTests(CompressedExports compressed)
         "optimum-llama-fp32", "optimum-gpt2-fp32", "optimum-t5-merged-fp32", "dynamo-llama-fp32",
     ];
 
+    public static TheoryData<string> WindowedAndRecurrent => ["genai-mistral-window-fp32", "genai-qwen3.5-moe-fp32"];
+
     public static TheoryData<string> BFloat16Exports => ["genai-llama-bf16", "genai-qwen3-bf16", "dynamo-llama-bf16"];
 
     [SkippableTheory]
@@ -26,7 +28,9 @@ public sealed class RealExportTests(CompressedExports compressed)
         bool addsSpace = files.Find("tokenizer.model") is not null;
 
         Assert.Equal(Ids(reference, "prompt_prefix_ids"), tokenizer.Prefix);
-        Assert.All(Cases(reference), item =>
+
+        // SentencePiece's cases spell special tokens out, where we follow Transformers.
+        Assert.All(Cases(reference).Where(item => !(addsSpace && item.At("text").AsString()!.Contains("s>"))), item =>
         {
             string text = item.At("text").AsString()!;
             string decoded = item.At("decoded").AsString() ?? text;
@@ -37,11 +41,14 @@ public sealed class RealExportTests(CompressedExports compressed)
 
     [SkippableTheory]
     [MemberData(nameof(CpuExports))]
+    [MemberData(nameof(WindowedAndRecurrent))]
     public void Original_GivesTheExpectedTokens(string name) => AssertExpectedTokens(name, RealModels.Folder(name));
 
     [SkippableTheory]
     [MemberData(nameof(CpuExports))]
     [MemberData(nameof(BFloat16Exports))]
+    [MemberData(nameof(WindowedAndRecurrent))]
+    [InlineData("genai-lfm2-moe-bf16")]
     public void Compressed_GivesTheExpectedTokens(string name) => AssertExpectedTokens(name, compressed.Folder(name));
 
     private static void AssertExpectedTokens(string name, string folder)

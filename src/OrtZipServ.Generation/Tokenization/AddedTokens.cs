@@ -2,43 +2,52 @@ using System.Text.Json;
 
 namespace OrtZipServ.Generation.Tokenization;
 
+/// <summary>A token, and whether it swallows the white space beside it or must stand apart from any word.</summary>
+internal sealed record AddedToken(
+    int Id, string Text, bool StripsLeft = false, bool StripsRight = false, bool IsWholeWord = false)
+{
+    public static AddedToken Read(int id, JsonElement entry) => new(
+        id,
+        entry.At("content").AsString() ?? "",
+        entry.At("lstrip").AsBool() ?? false,
+        entry.At("rstrip").AsBool() ?? false,
+        entry.At("single_word").AsBool() ?? false);
+}
+
 /// <summary>The tokens, such as <c>&lt;|im_start|&gt;</c>, that are found in a text before anything else.</summary>
 internal sealed class AddedTokens
 {
     private readonly Dictionary<int, string> _texts = [];
-    private readonly ILookup<char, Token> _byFirstCharacter;
+    private readonly Dictionary<string, AddedToken> _byText = [];
+    private readonly ILookup<char, AddedToken> _byFirstCharacter;
 
-    /// <param name="entries">The <c>added_tokens</c> of a <c>tokenizer.json</c>.</param>
-    /// <param name="excluded">Ids that are not to be looked for.</param>
-    public AddedTokens(IEnumerable<JsonElement> entries, int[] excluded)
+    /// <param name="tokens">Of two with one text the later counts. One with a negative id is left out.</param>
+    public AddedTokens(IEnumerable<AddedToken> tokens)
     {
-        Token[] tokens =
-        [
-            .. entries
-                .Select(entry => new Token(
-                    entry.GetProperty("id").GetInt32(),
-                    entry.At("content").AsString() ?? "",
-                    entry.At("lstrip").AsBool() ?? false,
-                    entry.At("rstrip").AsBool() ?? false))
-                .Where(token => token.Text.Length > 0 && !excluded.Contains(token.Id)),
-        ];
-        _byFirstCharacter = tokens.OrderByDescending(token => token.Text.Length).ToLookup(token => token.Text[0]);
-        foreach (Token token in tokens)
+        foreach (AddedToken token in tokens.Where(token => token.Text.Length > 0 && token.Id >= 0))
         {
-            _texts[token.Id] = token.Text;
+            (_texts[token.Id], _byText[token.Text]) = (token.Text, token);
         }
+
+        _byFirstCharacter =
+            _byText.Values.OrderByDescending(token => token.Text.Length).ToLookup(token => token.Text[0]);
     }
 
     public string? Text(int id) => _texts.GetValueOrDefault(id);
 
+    public int? Id(string text) => _byText.GetValueOrDefault(text)?.Id;
+
     /// <summary>Each stretch of plain text, with the added token that ends it. The longest token wins.</summary>
     public IEnumerable<(string Plain, int? Id)> Split(string text)
     {
+        bool InWord(int at) => at >= 0 && at < text.Length && (char.IsLetterOrDigit(text[at]) || text[at] == '_');
+
         int start = 0;
         for (int at = 0; at < text.Length;)
         {
-            Token? token = _byFirstCharacter[text[at]].FirstOrDefault(token => text.AsSpan(at).StartsWith(token.Text));
-            if (token is null)
+            AddedToken? token =
+                _byFirstCharacter[text[at]].FirstOrDefault(token => text.AsSpan(at).StartsWith(token.Text));
+            if (token is null || (token.IsWholeWord && (InWord(at - 1) || InWord(at + token.Text.Length))))
             {
                 at++;
                 continue;
@@ -51,6 +60,4 @@ internal sealed class AddedTokens
 
         yield return (text[start..], null);
     }
-
-    private sealed record Token(int Id, string Text, bool StripsLeft, bool StripsRight);
 }

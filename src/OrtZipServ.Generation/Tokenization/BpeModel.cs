@@ -19,7 +19,7 @@ internal sealed class BpeModel : ITokenModel
     private readonly bool _fallsBackToBytes;
     private readonly string? _unknown;
 
-    public BpeModel(JsonElement json)
+    public BpeModel(JsonElement json, TokenizerConfig config)
     {
         JsonElement model = json.GetProperty("model");
         string type = model.At("type").AsString() ?? "BPE";
@@ -31,7 +31,8 @@ internal sealed class BpeModel : ITokenModel
         foreach (JsonProperty entry in model.GetProperty("vocab").EnumerateObject())
         {
             string token = entry.Name;
-            _tokens[_ids[token] = entry.Value.GetInt32()] = token;
+            int id = entry.Value.AsInt() ?? throw new FormatException($"'{token}' has no id");
+            _tokens[_ids[token] = id] = token;
         }
 
         _merger = BpeTokenizer.Create(new BpeOptions(_ids)
@@ -39,8 +40,8 @@ internal sealed class BpeModel : ITokenModel
             Merges = model.GetProperty("merges").Items().Select(merge => merge.AsString() ?? $"{merge[0]} {merge[1]}"),
             PreTokenizer = new WholeText(),
         });
-        _pipeline = new Pipeline(json);
         _byteLevel = IsByteLevel(json);
+        _pipeline = config.IsLlama && !_byteLevel ? Pipeline.ForLlama(config.PrependScheme) : new Pipeline(json);
         _prefersWholeWords = model.At("ignore_merges").AsBool() ?? false;
         _fallsBackToBytes = model.At("byte_fallback").AsBool() ?? false;
         _unknown = model.At("unk_token").AsString();
@@ -51,6 +52,8 @@ internal sealed class BpeModel : ITokenModel
             .Any(step => step.At("type").AsString() == "ByteLevel");
 
     public IEnumerable<int> Encode(string text, bool atStart) => _pipeline.Words(text, atStart).SelectMany(EncodeWord);
+
+    public int? Id(string token) => _ids.TryGetValue(token, out int id) ? id : null;
 
     public byte[] Bytes(int id) => _byteLevel
         ? ByteAlphabet.Read(_tokens.GetValueOrDefault(id, ""))

@@ -10,7 +10,7 @@ internal sealed class PieceMerger
 {
     // Field numbers and values of sentencepiece_model.proto.
     private const int PiecesField = 1, TrainerField = 2, TextField = 1, ScoreField = 2, TypeField = 3;
-    private const int NormalPiece = 1, UserDefinedPiece = 4, BpeType = 2;
+    private const int NormalPiece = 1, UnknownPiece = 2, ControlPiece = 3, UserDefinedPiece = 4, BpeType = 2;
 
     private readonly Dictionary<string, float> _scores = [];
     private readonly ILookup<char, string> _userDefined;
@@ -19,6 +19,7 @@ internal sealed class PieceMerger
     public PieceMerger(byte[] model)
     {
         List<string> userDefined = [];
+        int pieces = 0;
         ReadFields(model, (field, input) =>
         {
             if (field is not (PiecesField or TrainerField))
@@ -39,7 +40,12 @@ internal sealed class PieceMerger
             {
                 userDefined.Add(text);
             }
+            else if (type is UnknownPiece or ControlPiece)
+            {
+                ControlTokens.Add(new AddedToken(pieces, text));
+            }
 
+            pieces += field == PiecesField ? 1 : 0;
             return true;
         });
         _userDefined = userDefined.OrderByDescending(text => text.Length).ToLookup(text => text[0]);
@@ -47,6 +53,9 @@ internal sealed class PieceMerger
 
     /// <summary>False for a Unigram model, which does not merge.</summary>
     public bool IsBpe { get; private set; }
+
+    /// <summary>The pieces, such as <c>&lt;s&gt;</c>, that no merge leads to.</summary>
+    public List<AddedToken> ControlTokens { get; } = [];
 
     /// <summary>Splits normalised text into pieces, and into single characters where there is no piece.</summary>
     public IEnumerable<string> Merge(string text)

@@ -22,6 +22,10 @@ internal sealed class Pipeline(JsonElement json)
             ? stage.At(list).Items().SelectMany(step => Steps(step, list))
             : stage.Items();
 
+    /// <summary>What Transformers' Llama tokenizer puts in the place of the file's own steps.</summary>
+    public static Pipeline ForLlama(string prependScheme) => new(JsonElement.Parse(
+        $$"""{ "pre_tokenizer": { "type": "Metaspace", "prepend_scheme": "{{prependScheme}}", "split": false } }"""));
+
     public static NotSupportedException Unsupported(string what) => new(
         $"tokenizer.json uses {what}, which is not supported. Put the model's SentencePiece tokenizer.model beside " +
         "it, if there is one.");
@@ -34,10 +38,10 @@ internal sealed class Pipeline(JsonElement json)
     {
         switch (step.At("type").AsString())
         {
-            case "NFC": return text => text.Normalize(NormalizationForm.FormC);
-            case "NFD": return text => text.Normalize(NormalizationForm.FormD);
-            case "NFKC": return text => text.Normalize(NormalizationForm.FormKC);
-            case "NFKD": return text => text.Normalize(NormalizationForm.FormKD);
+            case "NFC": return text => Normalization.Apply(text, NormalizationForm.FormC);
+            case "NFD": return text => Normalization.Apply(text, NormalizationForm.FormD);
+            case "NFKC": return text => Normalization.Apply(text, NormalizationForm.FormKC);
+            case "NFKD": return text => Normalization.Apply(text, NormalizationForm.FormKD);
             case "Lowercase": return text => text.ToLowerInvariant();
             case "Prepend": return text => step.At("prepend").AsString() + text;
             case "Strip":
@@ -87,18 +91,12 @@ internal sealed class Pipeline(JsonElement json)
 
     private static Splitter Metaspace(JsonElement step)
     {
-        const char Space = SentencePieceModel.Space;
         string scheme = step.At("prepend_scheme").AsString()
             ?? (step.At("add_prefix_space").AsBool() == false ? "never" : "always");
         Splitter split = step.At("split").AsBool() == false
             ? (text, _) => [text]
-            : Split(new($"{Space}"), "MergedWithNext");
-        return (text, atStart) =>
-        {
-            text = text.Replace(' ', Space);
-            bool prepends = (scheme == "always" || (scheme == "first" && atStart)) && !text.StartsWith(Space);
-            return split(prepends ? Space + text : text, atStart);
-        };
+            : Split(new($"{SentencePieceModel.Space}"), "MergedWithNext");
+        return (text, atStart) => split(SentencePieceModel.MarkSpaces(text, scheme, atStart), atStart);
     }
 
     private static Splitter Split(TextPattern pattern, string behavior, bool invert = false)

@@ -5,13 +5,23 @@ using Microsoft.ML.Tokenizers;
 namespace OrtZipServ.Generation.Tokenization;
 
 /// <summary>A SentencePiece <c>tokenizer.model</c>.</summary>
-internal sealed class SentencePieceModel(SentencePieceTokenizer tokenizer, PieceMerger merger) : ITokenModel
+internal sealed record SentencePieceModel(SentencePieceTokenizer Tokenizer, PieceMerger Merger) : ITokenModel
 {
     /// <summary>What stands for a space in a piece.</summary>
     public const char Space = '\u2581';
 
     private readonly Dictionary<int, string> _pieces =
-        tokenizer.Vocabulary.DistinctBy(entry => entry.Value).ToDictionary(entry => entry.Value, entry => entry.Key);
+        Tokenizer.Vocabulary.DistinctBy(entry => entry.Value).ToDictionary(entry => entry.Value, entry => entry.Key);
+
+    /// <summary>Set to treat spaces as Transformers does, and not by the model's own normaliser.</summary>
+    public string? PrependScheme { get; init; }
+
+    /// <summary>Transformers' Metaspace step. Unlike SentencePiece it puts no space before a space.</summary>
+    public static string MarkSpaces(string text, string scheme, bool atStart)
+    {
+        text = text.Replace(' ', Space);
+        return (scheme == "always" || (scheme == "first" && atStart)) && !text.StartsWith(Space) ? Space + text : text;
+    }
 
     /// <summary>The piece that stands for one byte of a character that is not in the vocabulary.</summary>
     public static string BytePiece(byte value) => $"<0x{value:X2}>";
@@ -22,14 +32,25 @@ internal sealed class SentencePieceModel(SentencePieceTokenizer tokenizer, Piece
             ? [value]
             : Encoding.UTF8.GetBytes(piece.Replace(Space, ' '));
 
-    public IEnumerable<int> Encode(string text, bool atStart) => merger.IsBpe
-        ? merger.Merge(tokenizer.Normalizer!.Normalize(text)).SelectMany(Ids)
-        : tokenizer.EncodeToIds(text);
+    public IEnumerable<int> Encode(string text, bool atStart)
+    {
+        if (!Merger.IsBpe)
+        {
+            return Tokenizer.EncodeToIds(text);
+        }
+
+        string normal = PrependScheme is null
+            ? Tokenizer.Normalizer!.Normalize(text)
+            : MarkSpaces(text, Tokenizer.AddDummyPrefix ? PrependScheme : "never", atStart);
+        return Merger.Merge(normal).SelectMany(Ids);
+    }
+
+    public int? Id(string token) => Tokenizer.Vocabulary.TryGetValue(token, out int id) ? id : null;
 
     public byte[] Bytes(int id) => PieceBytes(_pieces.GetValueOrDefault(id, ""));
 
     private IEnumerable<int> Ids(string piece) =>
-        tokenizer.Vocabulary.TryGetValue(piece, out int id) ? [id]
-        : tokenizer.ByteFallback ? Encoding.UTF8.GetBytes(piece).Select(value => tokenizer.Vocabulary[BytePiece(value)])
-        : [tokenizer.UnknownId];
+        Id(piece) is { } id ? [id]
+        : Tokenizer.ByteFallback ? Encoding.UTF8.GetBytes(piece).Select(value => Tokenizer.Vocabulary[BytePiece(value)])
+        : [Tokenizer.UnknownId];
 }

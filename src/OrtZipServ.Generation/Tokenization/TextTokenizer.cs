@@ -5,25 +5,64 @@ using Microsoft.ML.Tokenizers;
 
 namespace OrtZipServ.Generation.Tokenization;
 
-/// <summary>The tokenizer beside a model: <c>tokenizer.json</c>, or SentencePiece's <c>tokenizer.model</c>.</summary>
+/// <summary>
+/// The tokenizer beside a model: <c>tokenizer.json</c>, or SentencePiece's <c>tokenizer.model</c>. SentencePiece has
+/// no notion of a special token inside a text, so a text with one is read as Transformers reads it.
+/// </summary>
 internal sealed class TextTokenizer
 {
     private readonly ITokenModel _model;
+    private readonly Lazy<ITokenModel> _modelAmongAdded;
     private readonly AddedTokens _added;
 
-    private TextTokenizer(ITokenModel model, AddedTokens added, int[] prefix, int[] suffix)
+    private TextTokenizer(string? jsonPath, string? piecesPath, JsonElement json, TokenizerConfig config)
     {
-        _model = model;
-        _added = added;
-        Prefix = prefix;
-        Suffix = suffix;
+        BpeModel ReadJson() => Blaming(jsonPath!, () => new BpeModel(json, config));
+
+        List<AddedToken> added = [.. config.OldAddedTokens];
+
+        // Beside a byte-level tokenizer.json, a tokenizer.model is a tiktoken file and not SentencePiece.
+        if (piecesPath is null || BpeModel.IsByteLevel(json))
+        {
+            _model = ReadJson();
+            _modelAmongAdded = new(_model);
+        }
+        else
+        {
+            SentencePieceModel pieces = Blaming(piecesPath, () => ReadPieces(piecesPath));
+            _model = pieces;
+            _modelAmongAdded = new(() => json.At("model", "type").AsString() == "BPE"
+                ? ReadJson()
+                : pieces with { PrependScheme = config.PrependScheme });
+            added.AddRange(pieces.Merger.ControlTokens);
+            Prefix = config.AddsFirstToken ? [pieces.Tokenizer.BeginningOfSentenceId] : [];
+        }
+
+        if (jsonPath is not null)
+        {
+            (Prefix, Suffix) = Blaming(jsonPath, () => ReadTemplate(json));
+            added.AddRange(Blaming(jsonPath, () => json.At("added_tokens").Items()
+                .Select(entry => AddedToken.Read(entry.At("id").AsInt() ?? throw new FormatException("no id"), entry))
+                .ToList()));
+        }
+
+        _added = new AddedTokens(
+        [
+            .. config.SpecialTokens.Values.Select(text => new AddedToken(_model.Id(text) ?? -1, text)),
+            .. added,
+            .. config.AddedTokens,
+        ]);
+        EndToken = config.SpecialTokens.TryGetValue("eos_token", out string? end) ? _added.Id(end) : null;
     }
 
     /// <summary>What goes before every prompt: the beginning-of-sequence token, if the model uses one.</summary>
-    public IReadOnlyList<int> Prefix { get; }
+    public IReadOnlyList<int> Prefix { get; } = [];
 
     /// <summary>What goes after every prompt; for a decoder-only model, nothing.</summary>
-    public IReadOnlyList<int> Suffix { get; }
+    public IReadOnlyList<int> Suffix { get; } = [];
+
+    /// <summary>The <c>eos_token</c>, with which a chat template ends a turn.</summary>
+    public int? EndToken { get; }
 
     public static bool Exists(ModelFiles files) => Find(files) != (null, null);
 
@@ -39,51 +78,37 @@ internal sealed class TextTokenizer
         }
 
         (string? jsonPath, string? piecesPath) = Find(files);
-        JsonElement json = JsonFile.Read(jsonPath);
-
-        // Beside a byte-level tokenizer.json, a tokenizer.model is a tiktoken file and not SentencePiece.
-        string path = piecesPath is null || BpeModel.IsByteLevel(json) ? jsonPath! : piecesPath;
-        try
-        {
-            return path == jsonPath
-                ? FromTemplate(new BpeModel(json), new AddedTokens(json.At("added_tokens").Items(), []), json)
-                : FromPieces(path, json, files.ReadJson("tokenizer_config.json"));
-        }
-        catch (Exception error) when (error is ArgumentException or InvalidOperationException or FormatException
-            or KeyNotFoundException or IndexOutOfRangeException or InvalidDataException
-            or InvalidProtocolBufferException)
-        {
-            throw new InvalidDataException(
-                $"'{path}' is not a usable tokenizer ({error.Message}). Copy it from the export again.", error);
-        }
+        return new TextTokenizer(jsonPath, piecesPath, JsonFile.Read(jsonPath), new TokenizerConfig(files));
     }
 
     /// <summary>The ids of <paramref name="text"/> alone. Special tokens in it are recognised.</summary>
     public List<int> Encode(string text)
     {
-        List<int> ids = [];
-        bool atStart = true;
-
         // The round trip replaces lone surrogates, which no tokenizer has an id for.
-        foreach ((string plain, int? id) in _added.Split(Encoding.UTF8.GetString(Encoding.UTF8.GetBytes(text))))
+        (string Plain, int? Id)[] parts = [.. _added.Split(Encoding.UTF8.GetString(Encoding.UTF8.GetBytes(text)))];
+        ITokenModel model = parts.Length == 1 ? _model : _modelAmongAdded.Value;
+        List<int> ids = [];
+        foreach ((int index, (string plain, int? id)) in parts.Index())
         {
             if (plain.Length > 0)
             {
-                ids.AddRange(_model.Encode(plain, atStart));
+                ids.AddRange(model.Encode(plain, atStart: index == 0));
             }
 
             if (id is not null)
             {
                 ids.Add(id.Value);
             }
-
-            atStart = false;
         }
 
         return ids;
     }
 
     public int[] EncodePrompt(string text) => [.. Prefix, .. Encode(text), .. Suffix];
+
+    /// <summary>A rendered conversation's ids. Some templates spell the first token, and some leave it to us.</summary>
+    public int[] EncodeConversation(string text) =>
+        text.AsSpan().TrimStart().StartsWith(Decode(Prefix)) ? [.. Encode(text)] : [.. Prefix, .. Encode(text)];
 
     /// <summary>A token's UTF-8, which may be part of a character. Empty for an id with no token.</summary>
     public byte[] Bytes(int id) => _added.Text(id) is { } text ? Encoding.UTF8.GetBytes(text) : _model.Bytes(id);
@@ -93,25 +118,31 @@ internal sealed class TextTokenizer
     private static (string? Json, string? Pieces) Find(ModelFiles files) =>
         (files.Find("tokenizer.json"), files.Find("tokenizer.model") ?? files.Find("spiece.model"));
 
-    private static TextTokenizer FromPieces(string path, JsonElement json, JsonElement config)
+    /// <summary>Runs code that reads only the file at <paramref name="path"/>, which is thus to blame.</summary>
+    private static T Blaming<T>(string path, Func<T> read)
     {
-        byte[] bytes = File.ReadAllBytes(path);
-        var pieces = SentencePieceTokenizer.Create(new MemoryStream(bytes), addBeginningOfSentence: false);
-
-        // SentencePiece reads its own three control tokens in a text as plain characters.
-        var added = new AddedTokens(
-            json.At("added_tokens").Items(), [pieces.BeginningOfSentenceId, pieces.EndOfSentenceId, pieces.UnknownId]);
-        var model = new SentencePieceModel(pieces, new PieceMerger(bytes));
-        if (json.ValueKind == JsonValueKind.Object)
+        try
         {
-            return FromTemplate(model, added, json);
+            return read();
         }
-
-        bool addsFirst = config.At("add_bos_token").AsBool() ?? true;
-        return new TextTokenizer(model, added, addsFirst ? [pieces.BeginningOfSentenceId] : [], []);
+        catch (Exception error) when (error is ArgumentException or InvalidOperationException or FormatException
+            or KeyNotFoundException or IndexOutOfRangeException or InvalidDataException or JsonException
+            or InvalidProtocolBufferException)
+        {
+            throw new InvalidDataException(
+                $"'{path}' is not a usable tokenizer ({error.Message}). Copy it from the export again.", error);
+        }
     }
 
-    private static TextTokenizer FromTemplate(ITokenModel model, AddedTokens added, JsonElement json)
+    private static SentencePieceModel ReadPieces(string path)
+    {
+        byte[] bytes = File.ReadAllBytes(path);
+        return new SentencePieceModel(
+            SentencePieceTokenizer.Create(new MemoryStream(bytes), addBeginningOfSentence: false),
+            new PieceMerger(bytes));
+    }
+
+    private static (int[] Prefix, int[] Suffix) ReadTemplate(JsonElement json)
     {
         JsonElement template = Pipeline.Steps(json.At("post_processor"), "processors")
             .FirstOrDefault(step => step.At("type").AsString() == "TemplateProcessing");
@@ -120,9 +151,7 @@ internal sealed class TextTokenizer
         int[] Ids(IEnumerable<string?> tokens) =>
             [.. tokens.SelectMany(name => template.At("special_tokens", name!, "ids").Deserialize<int[]>()!)];
 
-        return new TextTokenizer(
-            model,
-            added,
+        return (
             Ids(names.TakeWhile(name => name is not null)),
             Ids(names.SkipWhile(name => name is not null).Where(name => name is not null)));
     }
