@@ -15,7 +15,7 @@ internal sealed record GenerationOptions
     public double TopP { get; init; } = 1;
 
     /// <summary>Makes sampling repeatable. Each prompt of a batch draws as it would alone.</summary>
-    public int? Seed { get; init; }
+    public long? Seed { get; init; }
 
     /// <summary>Goes on past an end token, so that a measurement covers a known number of steps.</summary>
     public bool IgnoreEndTokens { get; init; }

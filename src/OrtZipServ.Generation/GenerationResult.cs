@@ -5,6 +5,9 @@ internal enum FinishReason
     EndToken,
     MaxTokens,
     ContextLimit,
+
+    /// <summary>The user stopped a reply in a chat.</summary>
+    Interrupted,
 }
 
 /// <summary>A token, as soon as it is chosen, and the index of the prompt that it continues.</summary>

@@ -33,7 +33,7 @@ internal sealed class LanguageModel : IDisposable
     public ModelConfig Config { get; }
 
     /// <summary>The most tokens that a prompt and its continuation can have together.</summary>
-    public int ContextLength => _decoder.FixedLength ?? Config.ContextLength ?? int.MaxValue;
+    public int ContextLength => _decoder.ContextLength;
 
     /// <summary>Continues the prompts, in one batch where the graph gives each the tokens it would get alone.</summary>
     /// <exception cref="InvalidDataException">A prompt is empty, too long or not in the model's vocabulary.</exception>
@@ -44,12 +44,7 @@ internal sealed class LanguageModel : IDisposable
         CancellationToken cancellation = default)
     {
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(options.MaxTokens);
-        foreach (int[] prompt in prompts)
-        {
-            Check(prompt);
-        }
-
-        Sequence[] sequences = [.. prompts.Select((prompt, index) => new Sequence(index, prompt, options))];
+        Sequence[] sequences = [.. prompts.Select((prompt, index) => new Sequence(index, Checked(prompt), options))];
         Throughput prefill = default, decode = default;
         foreach (Sequence[] batch in Batches(sequences, options.MaxTokens))
         {
@@ -78,13 +73,19 @@ internal sealed class LanguageModel : IDisposable
         return new GenerationResult([.. sequences.Select(sequence => sequence.Complete())], prefill, decode);
     }
 
+    /// <summary>A run for one sequence of unknown length, which <see cref="DecoderRun.Resume"/> feeds.</summary>
+    public DecoderRun StartRun() => _encoder is null
+        ? new DecoderRun(_decoder, rows: 1, capacity: 1, encoded: null)
+        : throw new NotSupportedException("A model with an encoder cannot chat. Use 'ortzip generate'.");
+
     public void Dispose()
     {
         _encoder?.Dispose();
         _decoder.Session.Dispose();
     }
 
-    private void Check(int[] prompt)
+    /// <exception cref="InvalidDataException">The prompt is empty, too long or not in the vocabulary.</exception>
+    public int[] Checked(int[] prompt)
     {
         if (prompt.Length == 0)
         {
@@ -104,6 +105,8 @@ internal sealed class LanguageModel : IDisposable
                 $"The prompt has token {prompt.Max()} and the model knows only {Config.VocabularySize}. " +
                 "Use the tokenizer that belongs to this model.");
         }
+
+        return prompt;
     }
 
     private IEnumerable<Sequence[]> Batches(Sequence[] sequences, int maxTokens)

@@ -11,7 +11,13 @@ internal sealed class Sampler(GenerationOptions options)
     // sort short.
     private const double Negligible = -30;
 
-    private readonly Random _random = options.Seed is { } seed ? new Random(seed) : new Random();
+    private readonly Random _random = options.Seed switch
+    {
+        null => new Random(),
+        >= int.MinValue and <= int.MaxValue and long seed => new Random((int)seed),
+        long seed => new Random((int)(seed % int.MaxValue)),
+    };
+
     private readonly List<(double Weight, int Token)> candidates = [];
 
     /// <exception cref="InvalidDataException">No logit is a number.</exception>

@@ -10,7 +10,6 @@ internal sealed class CacheSlot
 
     private readonly NodeMetadata _metadata;
     private readonly ModelConfig _config;
-    private readonly int _lengthAxis;
 
     private CacheSlot(string past, string present, NodeMetadata metadata, ModelConfig config)
     {
@@ -20,10 +19,10 @@ internal sealed class CacheSlot
         _config = config;
 
         int[] open = [.. Enumerable.Range(0, _metadata.Dimensions.Length).Skip(1).Where(IsOpen)];
-        _lengthAxis = open.FirstOrDefault(
+        LengthAxis = open.FirstOrDefault(
             axis => LengthWords.Any(word => AxisNameHas(axis, word)),
             open.Contains(2) ? 2 : open.FirstOrDefault(-1));
-        Slides = HasLength && AxisNameHas(_lengthAxis, "sliding");
+        Slides = HasLength && AxisNameHas(LengthAxis, "sliding");
     }
 
     public string Past { get; }
@@ -32,8 +31,11 @@ internal sealed class CacheSlot
 
     public TensorElementType Type => _metadata.ElementDataType;
 
+    /// <summary>The axis along which tokens are kept.</summary>
+    public int LengthAxis { get; }
+
     /// <summary>False for a state of fixed size.</summary>
-    public bool HasLength => _lengthAxis > 0;
+    public bool HasLength => LengthAxis > 0;
 
     /// <summary>Whether attention keeps only a window of it.</summary>
     public bool Slides { get; }
@@ -64,7 +66,7 @@ internal sealed class CacheSlot
     [
         .. _metadata.Dimensions.Select((size, axis) => (long)(
             !IsOpen(axis) ? size
-            : axis == _lengthAxis ? InitialLength(capacity, device)
+            : axis == LengthAxis ? InitialLength(capacity, device)
             : axis == 0 ? rows * (AxisNameHas(0, "heads") ? Require(_config.KeyValueHeads) : 1)
             : axis == 1 && _metadata.Dimensions.Length == 4 ? Require(_config.KeyValueHeads)
             : Require(_config.HeadSize))),

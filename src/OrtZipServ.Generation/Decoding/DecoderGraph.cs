@@ -60,6 +60,11 @@ internal sealed class DecoderGraph
     /// <summary>Whether attention appends each row's keys and values to one buffer, at the row's own length.</summary>
     public bool AppendsInPlace { get; }
 
+    public int ContextLength => FixedLength ?? _config.ContextLength ?? int.MaxValue;
+
+    /// <inheritdoc cref="ModelConfig.ShortRopeLength"/>
+    public int ShortRopeLength => _config.ShortRopeLength ?? int.MaxValue;
+
     public bool Has(string input) => Session.InputMetadata.ContainsKey(input);
 
     /// <summary>Whether padding after the shorter prompts of a batch leaves their results unchanged.</summary>
@@ -70,8 +75,8 @@ internal sealed class DecoderGraph
             return Has(EncodedPrompts.MaskInput);
         }
 
-        // GroupQueryAttention refuses padding when it manages a window itself.
-        if (Cache.Any(slot => slot.Slides))
+        // GroupQueryAttention refuses padding when it manages a window itself, and LongRoPE goes by the longest row.
+        if (Cache.Any(slot => slot.Slides) || paddedLength > ShortRopeLength)
         {
             return false;
         }

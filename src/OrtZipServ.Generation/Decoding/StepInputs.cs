@@ -49,6 +49,14 @@ internal sealed class StepInputs(int rows)
         }
     }
 
+    /// <summary>Goes on as if each row had read <paramref name="length"/> tokens and no padding.</summary>
+    public void Rewind(int length)
+    {
+        (_past, Width) = (length, 0);
+        Array.Fill(_lengths, length);
+        Array.ForEach(_masks, mask => mask.RemoveRange(length, mask.Count - length));
+    }
+
     /// <summary>The column of a row's last real token.</summary>
     public int LastColumn(int row) => _tokens[row].Length - 1;
 
