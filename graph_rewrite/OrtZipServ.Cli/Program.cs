@@ -9,6 +9,7 @@ root.Add(new VerifyCommand());
 root.Add(new RestoreCommand());
 root.Add(new InspectCommand());
 root.Add(new SetRuntimeCommand());
+root.Add(new ChatCommand());
 root.Add(new GenerateCommand());
 root.Add(new DemoCommand());
 root.Add(new BenchCommand());

@@ -1,7 +1,9 @@
 using System.CommandLine;
+using OrtZipServ.Cli.Chatting;
 using OrtZipServ.Cli.Frame;
 using OrtZipServ.Cli.Measuring;
 using OrtZipServ.Generation;
+using OrtZipServ.Generation.Chat;
 using OrtZipServ.Generation.Tokenization;
 
 namespace OrtZipServ.Cli.Commands;
@@ -17,29 +19,6 @@ internal sealed class GenerateCommand : ToolCommand
         Required = true,
     };
 
-    private readonly Option<int> _maxTokens = new Option<int>("--max-tokens")
-    {
-        Description = "The most tokens to generate.",
-        DefaultValueFactory = _ => new GenerationOptions().MaxTokens,
-    }.Within(1);
-
-    private readonly Option<double?> _temperature = new Option<double?>("--temperature")
-    {
-        Description = "Sample at this temperature; 0 is greedy. [default: 0, or 1 with --top-k or --top-p]",
-    }.Within(0);
-
-    private readonly Option<int?> _topK = new Option<int?>("--top-k")
-    {
-        Description = "Sample among this many of the likeliest tokens; 0 for all.",
-    }.Within(0);
-
-    private readonly Option<double?> _topP = new Option<double?>("--top-p")
-    {
-        Description = "Sample among the likeliest tokens whose probabilities add up to this.",
-    }.Within(0, 1);
-
-    private readonly Option<int?> _seed = new("--seed") { Description = "Make sampling repeatable.", HelpName = "n" };
-
     private readonly Option<bool> _noBos = new("--no-bos")
     {
         Description = "Leave out the beginning-of-sequence token, for a prompt that spells it already.",
@@ -50,6 +29,7 @@ internal sealed class GenerateCommand : ToolCommand
         Description = "Use the plugin execution provider, which compresses an unmodified model as it loads.",
     };
 
+    private readonly SamplingArguments _sampling;
     private readonly SessionArguments _session;
 
     public GenerateCommand()
@@ -61,7 +41,11 @@ internal sealed class GenerateCommand : ToolCommand
             "ortzip generate llama-zip --prompt \"One\" --prompt \"Two\" --max-tokens 32 --device cuda --json")
     {
         Add(_model);
-        Array.ForEach<Option>([_prompts, _maxTokens, _temperature, _topK, _topP, _seed, _noBos, _pluginProvider], Add);
+        Add(_prompts);
+        _sampling =
+            new SamplingArguments(this, $"{new GenerationOptions().MaxTokens}", "0, or 1 with --top-k or --top-p");
+        Add(_noBos);
+        Add(_pluginProvider);
         _session = new SessionArguments(this);
     }
 
@@ -76,21 +60,30 @@ internal sealed class GenerateCommand : ToolCommand
             [.. arguments.GetRequiredValue(_prompts).Select(text => tokenizer.EncodePrompt(text)[skipped..])];
 
         bool json = WantsJson(arguments);
-        TextPrinter? printer = json || prompts.Length > 1 ? null : new TextPrinter(new TextStream(tokenizer));
-        GenerationResult result = model.Generate(prompts, ReadOptions(arguments), printer, cancellation);
+        var printer = new TextPrinter(json || prompts.Length > 1 ? null : new TextStream(tokenizer));
+        GenerationOptions options = _sampling.Read(arguments, new GenerationOptions());
+        GenerationResult result = model.Generate(prompts, options, printer, cancellation);
         if (json)
         {
             PrintJson(prompts, result, tokenizer);
             return ExitCode.Success;
         }
 
-        printer?.Finish();
-        foreach (Completion completion in printer is null ? result.Completions : [])
+        printer.Finish();
+        foreach (Completion completion in prompts.Length > 1 ? result.Completions : [])
         {
             Console.WriteLine(tokenizer.Decode(completion.Tokens));
         }
 
         PrintSummary(result, model.ContextLength);
+        bool endsAtOnce = result.Completions.Any(completion => completion.FinishReason == FinishReason.EndToken
+            && string.IsNullOrWhiteSpace(tokenizer.Decode(completion.Tokens)));
+        if (endsAtOnce && ChatTemplate.Exists(files))
+        {
+            Console.Error.WriteLine(
+                "The model ended at once. It is a chat model, which expects its template: use 'ortzip chat'.");
+        }
+
         return ExitCode.Success;
     }
 
@@ -124,32 +117,26 @@ internal sealed class GenerateCommand : ToolCommand
             Console.Error.WriteLine($"Stopped at the model's context limit of {contextLength} tokens.");
         }
 
-        Console.Error.WriteLine(
-            $"prompt: {result.Prefill.Tokens} tokens, {result.Prefill.TokensPerSecond:F1} tokens/s; " +
-            $"generated: {result.Completions.Sum(completion => completion.Tokens.Count)} tokens" +
-            (result.Decode.Tokens > 0 ? $", {result.Decode.TokensPerSecond:F1} tokens/s" : ""));
+        int generated = result.Completions.Sum(completion => completion.Tokens.Count);
+        Console.Error.WriteLine(SpeedLine.Describe(result.Prefill, generated, result.Decode));
     }
 
-    private GenerationOptions ReadOptions(ParseResult arguments)
+    /// <param name="stream">Null if the text is printed only at the end.</param>
+    private sealed class TextPrinter(TextStream? stream) : IProgress<GeneratedToken>
     {
-        int? topK = arguments.GetValue(_topK);
-        double? topP = arguments.GetValue(_topP);
-        return new GenerationOptions
+        public void Report(GeneratedToken value)
         {
-            MaxTokens = arguments.GetValue(_maxTokens),
-            Temperature = arguments.GetValue(_temperature) ?? (topK is null && topP is null ? 0 : 1),
-            TopK = topK ?? 0,
-            TopP = topP ?? 1,
-            Seed = arguments.GetValue(_seed),
-        };
-    }
-
-    private sealed class TextPrinter(TextStream stream) : IProgress<GeneratedToken>
-    {
-        public void Report(GeneratedToken value) => Console.Write(stream.Append(value.Id));
+            OutputPipe.ThrowIfClosed();
+            Console.Write(stream?.Append(value.Id));
+        }
 
         public void Finish()
         {
+            if (stream is null)
+            {
+                return;
+            }
+
             Console.Write(stream.Finish());
 
             // The line break goes with the summary, so that stdout holds the text and nothing else.

@@ -31,7 +31,7 @@ internal static class Launcher
         if (arguments.Errors.Count > 0)
         {
             string help = command is null ? "ortzip --help" : $"ortzip {command.Name} --help";
-            return Fail($"{arguments.Errors[^1].Message} See '{help}'.", ExitCode.Usage, args.Contains("--json"));
+            return Fail($"{UsageErrors.Describe(arguments)} See '{help}'.", ExitCode.Usage, args.Contains("--json"));
         }
 
         return command is null ? arguments.Invoke() : Execute(command, arguments);
@@ -60,6 +60,12 @@ internal static class Launcher
         using var interrupt = new CancellationTokenSource();
         void OnSignal(PosixSignalContext context)
         {
+            if (context.Signal == PosixSignal.SIGINT && command.HandleInterrupt())
+            {
+                context.Cancel = true;
+                return;
+            }
+
             // The first signal lets the command clean up; a second one ends the process at once.
             context.Cancel = !interrupt.IsCancellationRequested;
             interrupt.Cancel();
@@ -76,6 +82,10 @@ internal static class Launcher
         try
         {
             return (int)command.Run(arguments, interrupt.Token);
+        }
+        catch (OutputPipe.ClosedException)
+        {
+            return (int)ExitCode.Success;
         }
         catch (Exception) when (interrupt.IsCancellationRequested)
         {

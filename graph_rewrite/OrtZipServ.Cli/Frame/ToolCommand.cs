@@ -19,6 +19,9 @@ internal abstract class ToolCommand : Command
 
     public bool WantsJson(ParseResult arguments) => arguments.GetValue(_json);
 
+    /// <summary>Called at Ctrl-C, on another thread. True if the command deals with it and goes on.</summary>
+    public virtual bool HandleInterrupt() => false;
+
     /// <summary>Does the work. The token is cancelled by Ctrl-C.</summary>
     public abstract ExitCode Run(ParseResult arguments, CancellationToken cancellation);
 }
