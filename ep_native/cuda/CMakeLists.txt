@@ -23,7 +23,7 @@ if(ORTZIP_CUDA_KERNELS AND ORTZIP_CUDA_COMPILER)
   add_custom_command(OUTPUT "${ptx}"
     COMMAND "${ORTZIP_CUDA_COMPILER}" -std=c++20 ${options} -I.. kernels/kernels.cu -o "${ptx}"
     WORKING_DIRECTORY "${CMAKE_CURRENT_SOURCE_DIR}"
-    DEPENDS ${sources} arguments.h ../format/layout.h
+    DEPENDS ${sources} arguments.h moe_arguments.h ../format/layout.h ../format/moe_form.h
     VERBATIM
   )
 elseif(ORTZIP_CUDA_KERNELS STREQUAL "AUTO")
@@ -48,6 +48,7 @@ add_library(ortzip_cuda_host STATIC
   known_case.cpp
   matmul.cpp
   matrix.cpp
+  moe.cpp
   plan.cpp
   roofline.cpp
   shared_library.cpp

@@ -17,6 +17,7 @@ inline constexpr int kWarpLanes = 32;
 inline constexpr int kBlockWarps = 4;  // in every kernel
 inline constexpr int kBlockThreads = kBlockWarps * kWarpLanes;
 inline constexpr int kVectorBytes = 16;  // of a cp.async, and of the widest load or store
+inline constexpr int kVectorElements = kVectorBytes / sizeof(u16);
 
 // One stage of the fused kernel's pipeline holds, for each warp, a BlockTile and its first fallbacks, and then the
 // activations that the warps share. A gap after every two slabs puts any four consecutive ones in different banks.

@@ -118,16 +118,25 @@ void Device::FindKernels() {
     kernels.decompress = {Find("Decompress" + name)};
     kernels.gather = {Find("Gather" + name)};
     if (static_cast<ElementType>(type) == ElementType::kFloat32) continue;
+    kernels.route = {Find("Route" + name)};
+    kernels.activate = {Find("Activate" + name)};
+    kernels.combine = {Find("Combine" + name)};
     for (size_t i = 0; i < kFusedVariants.size(); i++) {
-      const Function fused = Find("Fused" + name + "x" + std::to_string(kFusedVariants[i].groups));
-      // The most that any plan asks for. Over 48 KB takes this opt-in.
-      driver_.Check(driver_.cuFuncSetAttribute(fused, FunctionAttribute::kMaxDynamicSharedBytes,
-                                               kMaxStages * kFusedVariants[i].stage_bytes),
-                    "reserving shared memory");
-      kernels.fused[i] = {fused};
+      kernels.fused[i] = {FindVariant("Fused" + name, kFusedVariants[i])};
+      if (i < kExpertVariants) kernels.experts[i] = {FindVariant("Experts" + name, kFusedVariants[i])};
     }
   }
   pad_ = {Find("PadActivations")};
+  sort_ = {Find("SortPairs")};
+}
+
+Function Device::FindVariant(const std::string& name, const FusedVariant& variant) const {
+  const Function function = Find(name + "x" + std::to_string(variant.groups));
+  // The most that any plan asks for. Over 48 KB takes this opt-in.
+  driver_.Check(
+      driver_.cuFuncSetAttribute(function, FunctionAttribute::kMaxDynamicSharedBytes, kMaxStages * variant.stage_bytes),
+      "reserving shared memory");
+  return function;
 }
 
 Function Device::Find(const std::string& name) const {

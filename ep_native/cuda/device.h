@@ -10,6 +10,7 @@
 #include "cuda/blas.h"
 #include "cuda/driver.h"
 #include "cuda/element_type.h"
+#include "cuda/moe_arguments.h"
 #include "cuda/plan.h"
 
 namespace ortzip::cuda {
@@ -22,10 +23,16 @@ struct Kernel {
 
 // The kernels for one element type.
 struct Kernels {
-  std::array<Kernel<FusedArguments>, kFusedVariants.size()> fused;  // for the 16-bit types
   Kernel<FinishArguments> finish;
   Kernel<DecompressArguments> decompress;
   Kernel<GatherArguments> gather;
+
+  // For the 16-bit types.
+  std::array<Kernel<FusedArguments>, kFusedVariants.size()> fused;
+  std::array<Kernel<ExpertArguments>, kExpertVariants> experts;
+  Kernel<RouteArguments> route;
+  Kernel<ActivateArguments> activate;
+  Kernel<CombineArguments> combine;
 };
 
 struct Grid {
@@ -50,6 +57,7 @@ class Device {
   int fused_tokens() const { return fused_tokens_; }
   const Kernels& kernels(ElementType type) const { return kernels_[static_cast<size_t>(type)]; }
   Kernel<PadArguments> pad() const { return pad_; }
+  Kernel<SortArguments> sort() const { return sort_; }
 
   // Throws if cuBLAS could not be loaded, which matters only to the decoupled path.
   const Blas& blas() const;
@@ -66,6 +74,7 @@ class Device {
   void LoadModule();
   void FindKernels();
   Function Find(const std::string& name) const;
+  Function FindVariant(const std::string& name, const FusedVariant& variant) const;
 
   const Driver& driver_ = Driver::Get();
   int device_ = 0, major_ = 0, fused_tokens_ = 0;
@@ -75,6 +84,7 @@ class Device {
   Module module_ = nullptr;
   std::array<Kernels, 3> kernels_;
   Kernel<PadArguments> pad_;
+  Kernel<SortArguments> sort_;
   std::unique_ptr<Blas> blas_;
   std::string blas_error_;
   mutable std::mutex check_mutex_;

@@ -7,8 +7,6 @@
 namespace ortzip::cuda {
 namespace {
 
-constexpr int kVectorElements = kVectorBytes / sizeof(u16);
-
 Path ChoosePath(const DeviceMatrix& weights, const Operands& operands, const MatMulOptions& options) {
   const int64_t most = options.fused_tokens < 0 ? weights.device->fused_tokens() : options.fused_tokens;
   return operands.tokens <= most && weights.CanFuse(operands.type) ? Path::kFused : Path::kDecoupled;

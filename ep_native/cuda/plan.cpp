@@ -1,6 +1,7 @@
 #include "cuda/plan.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace ortzip::cuda {
 namespace {
@@ -58,6 +59,17 @@ FusedPlan PlanWithSplits(const FusedWork& work, const DeviceLimits& device, int 
 FusedWork FusedWork::Dense(ElementType type, int64_t rows, int64_t depth, int tokens) {
   const auto tiles = static_cast<int>(CeilDiv(tokens, kMaxBlockTokens));
   return {type, rows, depth, tiles, static_cast<int>(CeilDiv(tokens, tiles))};
+}
+
+FusedWork FusedWork::Experts(ElementType type, int64_t rows, int64_t depth, const Routing& routing) {
+  constexpr double kWidestTile = kFusedVariants[kExpertVariants - 1].groups * kTokenGroup;
+  const auto tokens = static_cast<double>(routing.tokens);
+  const double chosen = routing.experts * (1 - std::pow(1 - 1.0 * routing.k / routing.experts, tokens));
+  const double average = tokens * routing.k / chosen;
+  // Two standard deviations more, since each further tile decodes its expert again.
+  const double tile = std::min({std::ceil(average + 2 * std::sqrt(average)), tokens, kWidestTile});
+  const double tiles = chosen * std::ceil(std::round(average) / tile);
+  return {type, rows, depth, static_cast<int>(std::lround(tiles)), static_cast<int>(tile)};
 }
 
 FusedPlan PlanFused(const FusedWork& work, const DeviceLimits& device, int splits) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
 
 #include "cuda/arguments.h"
@@ -36,10 +37,18 @@ inline constexpr std::array kFusedVariants = {Variant<1>(1226, 838, 253), Varian
                                               Variant<4>(1540, 898, 294), Variant<6>(1827, 936, 266),
                                               Variant<8>(2106, 962, 203)};
 
+// ZipMoE does without the widest, which has too few registers to spare for a tile's bounds.
+inline constexpr size_t kExpertVariants = kFusedVariants.size() - 1;
+
 inline constexpr int kMaxStages = 3;
 inline constexpr int kMaxSplits = 32;
 inline constexpr int kMaxBlockTokens = kFusedVariants.back().groups * kTokenGroup;
 inline constexpr int kMaxLaunchTokens = 128;  // more take several launches, which bounds the partial sums
+
+struct Routing {
+  int experts, k;
+  int64_t tokens;
+};
 
 // What a launch has to do.
 struct FusedWork {
@@ -50,6 +59,8 @@ struct FusedWork {
 
   // 1 to kMaxLaunchTokens tokens, in as few tiles as can hold them.
   static FusedWork Dense(ElementType type, int64_t rows, int64_t depth, int tokens);
+  // What is to be expected of experts of that shape, if tokens choose among them evenly.
+  static FusedWork Experts(ElementType type, int64_t rows, int64_t depth, const Routing& routing);
 };
 
 struct FusedPlan {

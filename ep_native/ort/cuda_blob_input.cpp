@@ -18,8 +18,8 @@ bool ChecksKernels(Ort::ConstKernelInfo info) {
 
 }  // namespace
 
-CudaBlobInput::CudaBlobInput(Ort::ConstKernelInfo info, size_t input)
-    : matrix_(info), input_(input), checks_kernels_(ChecksKernels(info)) {
+CudaBlobInput::CudaBlobInput(Ort::ConstKernelInfo info, size_t input, const MatrixAttributes& matrix)
+    : matrix_(matrix), input_(input), checks_kernels_(ChecksKernels(info)) {
   int is_constant = 0;
   const Ort::ConstValue blob = info.GetTensorConstantInput(input, &is_constant);
   // An outer graph's initializer may be in host memory, for ORT to copy at each run.

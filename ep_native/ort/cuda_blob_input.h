@@ -12,7 +12,8 @@ namespace ortzip::ort {
 // A node's blob in device memory, validated once: when BlobInput would validate one in host memory.
 class CudaBlobInput {
  public:
-  CudaBlobInput(Ort::ConstKernelInfo info, size_t input);
+  CudaBlobInput(Ort::ConstKernelInfo info, size_t input) : CudaBlobInput(info, input, MatrixAttributes(info)) {}
+  CudaBlobInput(Ort::ConstKernelInfo info, size_t input, const MatrixAttributes& matrix);
 
   const MatrixAttributes& matrix() const { return matrix_; }
   cuda::DeviceMatrix View(Ort::KernelContext context, cuda::Stream stream) const;

@@ -5,7 +5,9 @@
 
 #include "cuda/gather.h"
 #include "cuda/matmul.h"
+#include "cuda/moe.h"
 #include "ort/cuda_blob_input.h"
+#include "ort/moe_schema.h"
 #include "ort/settings.h"
 
 namespace ortzip::ort {
@@ -129,8 +131,53 @@ class CudaGather final : public Kernel {
   CudaBlobInput blob_;
 };
 
+class CudaMoe final : public Kernel {
+ public:
+  explicit CudaMoe(Ort::ConstKernelInfo info)
+      : splits_(ReadOptions(info).splits),
+        form_(ReadMoeForm(info)),
+        fc1_(info, kFc1Input, ReadStackAttributes(info, form_, kFc1Input)),
+        fc2_(info, kFc2Input, ReadStackAttributes(info, form_, kFc2Input)) {
+    if (form_.HasFc3()) fc3_.emplace(info, kFc3Input, ReadStackAttributes(info, form_, kFc3Input));
+  }
+
+  void Compute(Ort::KernelContext context) const override {
+    const cuda::Stream stream = StreamOf(context);
+    const cuda::DeviceMatrix fc1 = fc1_.View(context, stream), fc2 = fc2_.View(context, stream);
+    const cuda::DeviceMatrix fc3 = fc3_ ? fc3_->View(context, stream) : fc1;
+    const MoeCall call = MoeCall::Prepare(context, form_);
+    ArenaScratch scratch(context, kFc1Input);
+    cuda::Moe(form_,
+              {ToElementType(call.type),
+               call.tokens,
+               call.x,
+               call.logits,
+               {&fc1, call.fc1_bias},
+               {&fc2, call.fc2_bias},
+               {fc3_ ? &fc3 : nullptr, call.fc3_bias},
+               call.y},
+              splits_, stream, scratch);
+  }
+
+ private:
+  int splits_;
+  format::MoeForm form_;
+  CudaBlobInput fc1_, fc2_;
+  std::optional<CudaBlobInput> fc3_;
+};
+
 }  // namespace
 
-void AddCudaOps(std::vector<CustomOp>& ops) { AddOps<CudaMatMul, CudaGather>("CUDAExecutionProvider", ops); }
+void AddCudaOps(std::vector<CustomOp>& ops) {
+  constexpr const char* kProvider = "CUDAExecutionProvider";
+  AddOps<CudaMatMul, CudaGather>(kProvider, ops);
+  // The experts have only the fused kernel, so ORT leaves a float node to the CPU.
+  for (const ONNXTensorElementDataType type :
+       {ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT16, ONNX_TENSOR_ELEMENT_DATA_TYPE_BFLOAT16}) {
+    ops.emplace_back(Signature::Moe(type), kProvider, [](Ort::ConstKernelInfo info) -> std::unique_ptr<Kernel> {
+      return std::make_unique<CudaMoe>(info);
+    });
+  }
+}
 
 }  // namespace ortzip::ort

@@ -38,6 +38,32 @@ public sealed class CounterTests(ITestOutputHelper output)
     }
 
     [SkippableTheory]
+    [InlineData("Bfloat16", 1)]
+    [InlineData("Bfloat16", 32)]
+    [InlineData("Float16", 1)]
+    [InlineData("Float16", 32)]
+    public void TheExpertsMainLoop_IsWithinATenthOfTheDenseOne(string typeName, int tokens)
+    {
+        // Every token takes both experts, so the first product is the dense layer's.
+        using IDisposable device = Gpu.Pretend();
+        var type = Enum.Parse<ElementType>(typeName);
+        var experts = new MoeLayer(Experts: 2, Hidden: 2048, Intermediate: 128, K: 2);
+        var layer = new Layer(experts.Stack(1), experts.Hidden, type);
+        using CudaSession dense = layer.Open("ortzipserv.cuda_splits=1");
+        using var sparse = new CudaSession(experts.ToZipGraph(type), "ortzipserv.cuda_splits=1");
+        layer.Check(dense, tokens);
+        MoeTests.Check(experts, sparse, Harness.Activations(2 * tokens, type), type);
+
+        Counts theirs = dense.Activity!.Fused.MainLoop, ours = sparse.Activity!.Launches[2].MainLoop;
+        double weights = layer.Rows * experts.Hidden;
+        output.WriteLine($"{type}, {tokens} tokens: {32 * ours.WarpInstructions / weights:F2} instructions a weight "
+            + $"for experts, {32 * theirs.WarpInstructions / weights:F2} dense");
+        Assert.Equal((theirs.MmaInstructions, 0), (ours.MmaInstructions, ours.BankConflicts));
+        Assert.InRange((double)ours.WarpInstructions / theirs.WarpInstructions, 0.9, 1.1);
+        Assert.All(sparse.Activity.Launches, each => Assert.Equal(0, each.LocalBytes + each.Total.LocalBytesAccessed));
+    }
+
+    [SkippableTheory]
     [InlineData(8, 7)]
     [InlineData(32, 8)]
     public void TrainedWeights_KeepTheBudgetToo(int tokens, double budget)

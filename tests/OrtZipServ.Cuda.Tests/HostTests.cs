@@ -1,6 +1,3 @@
-using Microsoft.ML.OnnxRuntime;
-using Microsoft.ML.OnnxRuntime.Tensors;
-
 namespace OrtZipServ.Cuda.Tests;
 
 /// <summary>Streams, devices, graph capture and memory.</summary>
@@ -17,10 +14,10 @@ public sealed class HostTests
     {
         using var driver = new Driver();
         using CudaSession session = Linear.Open($"ortzipserv.path={path}", "enable_cuda_graph=1", CudaSession.Arena);
-        using var bound = new BoundRun(driver, session, tokens: 4);
+        using var bound = new BoundRun(driver, session, tokens: 4, [("x", Depth)], Rows);
         for (int run = 0; run < 5; run++)
         {
-            bound.Check(seed: run);
+            Check(bound, seed: run);
         }
 
         Assert.True(bound.Activity is null or { GraphLaunches: 1 });
@@ -34,11 +31,11 @@ public sealed class HostTests
         using var driver = new Driver();
         using CudaSession session =
             Linear.Open($"ortzipserv.path={path}", $"user_compute_stream={driver.CreateStream()}", CudaSession.Arena);
-        using var bound = new BoundRun(driver, session, tokens: 4);
+        using var bound = new BoundRun(driver, session, tokens: 4, [("x", Depth)], Rows);
         bound.Options.AddRunConfigEntry("disable_synchronize_execution_providers", "1");
         for (int run = 0; run < 3; run++)
         {
-            bound.Check(seed: run);
+            Check(bound, seed: run);
         }
 
         if (bound.Activity is { } activity)
@@ -56,8 +53,8 @@ public sealed class HostTests
     {
         using var driver = new Driver();
         using CudaSession session = Linear.Open($"ortzipserv.path={path}", "ortzipserv.cuda_splits=1");
-        using var bound = new BoundRun(driver, session, tokens: 9, offset: 2);
-        bound.Check(seed: 1);
+        using var bound = new BoundRun(driver, session, tokens: 9, [("x", Depth)], Rows, offset: 2);
+        Check(bound, seed: 1);
     }
 
     [SkippableTheory]
@@ -142,39 +139,9 @@ public sealed class HostTests
         }
     }
 
-    /// <summary>Runs with X and Y in device memory at fixed addresses, which end where their allocations do.</summary>
-    private sealed class BoundRun(Driver driver, CudaSession session, int tokens, int offset = 0) : IDisposable
+    private static void Check(BoundRun bound, int seed)
     {
-        private readonly OrtMemoryInfo _memory = Driver.MemoryInfo();
-        private readonly nint _x = driver.Allocate(offset + (2 * tokens * Depth)) + offset;
-        private readonly nint _y = driver.Allocate(offset + (2 * tokens * Rows)) + offset;
-
-        public RunOptions Options { get; } = new();
-
-        public Activity? Activity { get; private set; }
-
-        public void Check(int seed)
-        {
-            Harness.Input input = Linear.Input(tokens, seed: seed);
-            Driver.Write(_x, input.Bytes);
-            using OrtValue x = Wrap(_x, Depth), y = Wrap(_y, Rows);
-            using OrtIoBinding binding = session.Session.CreateIoBinding();
-            binding.BindInput("x", x);
-            binding.BindOutput("y", y);
-            Gpu.TakeActivity();
-            session.Session.RunWithBinding(Options, binding);
-            Activity = Gpu.TakeActivity();
-            Linear.AssertProduct(input, Driver.Read(_y, 2 * tokens * Rows));
-        }
-
-        public void Dispose()
-        {
-            Options.Dispose();
-            _memory.Dispose();
-        }
-
-        private OrtValue Wrap(nint address, int width) =>
-            OrtValue.CreateTensorValueWithData(
-                _memory, TensorElementType.BFloat16, [tokens, width], address, 2 * tokens * width);
+        Harness.Input x = Linear.Input(bound.Tokens, seed: seed);
+        Linear.AssertProduct(x, bound.Run(x.Bytes));
     }
 }

@@ -28,6 +28,8 @@ public sealed class KnownCaseTests
     [InlineData("FinishBFloat16", "add.f32", "sub.f32", "Fused x1 with splits in BFloat16")]
     [InlineData("DecompressFloat32", "0xE4", "0xD8", "Decompress in Float32")]
     [InlineData("GatherFloat16", "0xE4", "0xE0", "Gather in Float16")]
+    [InlineData("ExpertsBFloat16x6", "0xE4", "0xE0", "ZipMoE x6 in BFloat16")]
+    [InlineData("RouteFloat16", "ex2.approx", "lg2.approx", "ZipMoE x1 in Float16")]
     public void ABrokenKernel_FailsEverySession_UntilTheCheckIsOff(string kernel, string from, string to, string named)
     {
         using IDisposable device = Gpu.Miscompile(kernel, from, to);

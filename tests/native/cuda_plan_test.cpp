@@ -124,6 +124,19 @@ TEST(CudaPlan, GivesUpAStageOnlyForAnotherResidentBlock) {
   EXPECT_EQ(Plan(kA100, 256, 4096, 8).stages, 3);
 }
 
+TEST(CudaPlan, GivesExpertsTheVariantThatTheirShareOfTokensNeeds) {
+  const auto plan = [](int experts, int k, int tokens) {
+    return PlanFused(FusedWork::Experts(kBFloat16, 1536, 2048, {experts, k, tokens}), DeviceLimits::Of(kH100));
+  };
+  // Qwen3-30B-A3B's. One token's eight experts are 48 blocks, which only splits spread over the device.
+  EXPECT_EQ(plan(128, 8, 1).blocks, 48);
+  EXPECT_GE(plan(128, 8, 1).splits, 2);
+  EXPECT_EQ(kFusedVariants[plan(128, 8, 32).variant].groups, 1);
+  EXPECT_EQ(kFusedVariants[plan(128, 8, 128).variant].groups, 2);
+  EXPECT_EQ(plan(128, 8, 1024).variant, kExpertVariants - 1);
+  EXPECT_EQ(plan(1, 1, 8192).token_tiles, CeilDiv(8192, 48));
+}
+
 TEST(CudaPlan, SwitchesPathWhereTheDevicesRooflinesCross) {
   const auto limit = [](const DeviceFacts& gpu) { return FusedTokenLimit(DeviceLimits::Of(gpu)); };
   EXPECT_EQ(limit(kRtx3090), 128);

@@ -9,6 +9,14 @@
 
 namespace ortzip::cuda {
 
+// What one warp multiplies. All of a block's warps have the same tokens.
+struct Share {
+  u32 warp;
+  u32 strip;
+  bool has_strip;  // if not, the warp still copies activations
+  u32 first_token, end_token;
+};
+
 // One warp's 64 rows by 8 * kGroups tokens. Lane 4g + t ends with rows 8g to 8g + 7, for tokens 2t and 2t + 1 of each
 // group.
 template <class T, int kGroups>
@@ -36,12 +44,40 @@ class Accumulator {
     }
   }
 
-  // `row` and `token` are the lane's first.
-  DEVICE void Write(const FusedArguments& call, u32 split, u32 row, u32 token) const {
-    if (call.partials != nullptr) {
-      WritePartials(call, split, row, token);
-    } else if (row < call.matrix.rows) {
-      WriteOutput(call, row, token);
+  // As strip number `strip` of `strips`.
+  DEVICE void WritePartials(const FusedArguments& call, const Share& share, u32 strip, u32 strips) const {
+    const Lane lane;
+    const u32 row = strip * format::kStripRows + 8 * lane.g, token = share.first_token + 2 * lane.t;
+    const u64 padded_rows = u64{strips} * format::kStripRows;
+    float* partials = call.partials + (BlockY() * call.tokens + token) * padded_rows + row;
+#pragma unroll
+    for (int column = 0; column < 2 * kGroups; column++) {
+      if (token + TokenOf(column) >= share.end_token) break;
+#pragma unroll
+      for (int r = 0; r < 8; r += 4) {
+        Store(partials + TokenOf(column) * padded_rows + r, {{AsBits(Sum(column, r)), AsBits(Sum(column, r + 1)),
+                                                              AsBits(Sum(column, r + 2)), AsBits(Sum(column, r + 3))}});
+      }
+    }
+  }
+
+  DEVICE void WriteOutput(const FusedArguments& call, const Share& share) const {
+    const Lane lane;
+    const u32 row = share.strip * format::kStripRows + 8 * lane.g, token = share.first_token + 2 * lane.t;
+    if (row >= call.matrix.rows) return;
+    float bias[8] = {};
+    if (call.bias != nullptr) {
+#pragma unroll
+      for (int r = 0; r < 8; r++) bias[r] = T::Widen(call.bias[row + r]);
+    }
+#pragma unroll
+    for (int column = 0; column < 2 * kGroups; column++) {
+      if (token + TokenOf(column) >= share.end_token) break;
+      Words<4> rows;
+#pragma unroll
+      for (int r = 0; r < 8; r += 2)
+        rows.word[r / 2] = T::Pack(Sum(column, r) + bias[r], Sum(column, r + 1) + bias[r + 1]);
+      Store(call.y + u64{token + TokenOf(column)} * call.matrix.rows + row, rows);
     }
   }
 
@@ -78,54 +114,21 @@ class Accumulator {
   static DEVICE u32 TokenOf(int column) { return column / 2 * kTokenGroup + column % 2; }
   DEVICE float Sum(int column, int row) const { return sums_[column / 2][row / 2][row % 2 * 2 + column % 2]; }
 
-  DEVICE void WritePartials(const FusedArguments& call, u32 split, u32 row, u32 token) const {
-    const u64 padded_rows = u64{call.matrix.strips} * format::kStripRows;
-    float* partials = call.partials + (split * call.tokens + token) * padded_rows + row;
-#pragma unroll
-    for (int column = 0; column < 2 * kGroups; column++) {
-      if (token + TokenOf(column) >= call.tokens) break;
-#pragma unroll
-      for (int r = 0; r < 8; r += 4) {
-        Store(partials + TokenOf(column) * padded_rows + r, {{AsBits(Sum(column, r)), AsBits(Sum(column, r + 1)),
-                                                              AsBits(Sum(column, r + 2)), AsBits(Sum(column, r + 3))}});
-      }
-    }
-  }
-
-  DEVICE void WriteOutput(const FusedArguments& call, u32 row, u32 token) const {
-    float bias[8] = {};
-    if (call.bias != nullptr) {
-#pragma unroll
-      for (int r = 0; r < 8; r++) bias[r] = T::Widen(call.bias[row + r]);
-    }
-#pragma unroll
-    for (int column = 0; column < 2 * kGroups; column++) {
-      if (token + TokenOf(column) >= call.tokens) break;
-      Words<4> rows;
-#pragma unroll
-      for (int r = 0; r < 8; r += 2)
-        rows.word[r / 2] = T::Pack(Sum(column, r) + bias[r], Sum(column, r + 1) + bias[r + 1]);
-      Store(call.y + u64{token + TokenOf(column)} * call.matrix.rows + row, rows);
-    }
-  }
-
   float sums_[kGroups][kSlices][4] = {};
 };
 
+// The pipeline and the main loop, over the BlockTiles of split BlockY().
 template <class T, int kGroups>
-DEVICE void Fused(const FusedArguments& call, const u8* stages) {
+DEVICE Accumulator<T, kGroups> MultiplyShare(const FusedArguments& call, const Share& share, const u8* stages) {
   const Matrix& matrix = call.matrix;
   const Lane lane;
-  // Blocks that read the same weights are neighbours, so that the second finds them in L2.
-  const u32 first_token = BlockX() % call.token_tiles * kGroups * kTokenGroup;
-  const u32 warp = WarpIndex(), strip = BlockX() / call.token_tiles * kBlockWarps + warp;
-  const bool has_strip = strip < matrix.strips;  // if not, the warp still copies activations
+  const bool has_strip = share.has_strip;
   const u32 split = BlockY(), first = split * matrix.strip_tiles / call.splits;
   const int count = static_cast<int>((split + 1) * matrix.strip_tiles / call.splits - first);
-  const u64 first_tile = has_strip ? u64{strip} * matrix.strip_tiles + first : 0;
+  const u64 first_tile = has_strip ? u64{share.strip} * matrix.strip_tiles + first : 0;
 
-  TileFetcher tiles(matrix, first_tile, warp, lane);
-  ActivationFetcher<kGroups> activations(call, first_token, first * format::kBlockTileDepth);
+  TileFetcher tiles(matrix, first_tile, share.warp, lane);
+  ActivationFetcher<kGroups> activations(call, share.first_token, share.end_token, first * format::kBlockTileDepth);
   Accumulator<T, kGroups> accumulator;
 
   const auto fetch = [&](int step, u32 stage) {
@@ -148,9 +151,22 @@ DEVICE void Fused(const FusedArguments& call, const u8* stages) {
     SyncBlock();
     fetch(step + ahead, SharedAddress(stage));
     stage = stage == last_stage ? stages : stage + kStageBytes<kGroups>;
-    if (has_strip) accumulator.Multiply(matrix, first_tile + step, stage, warp, lane);
+    if (has_strip) accumulator.Multiply(matrix, first_tile + step, stage, share.warp, lane);
   }
-  if (has_strip) accumulator.Write(call, split, strip * format::kStripRows + 8 * lane.g, first_token + 2 * lane.t);
+  return accumulator;
+}
+
+template <class T, int kGroups>
+DEVICE void Fused(const FusedArguments& call, const u8* stages) {
+  // Blocks that read the same weights are neighbours, so that the second finds them in L2.
+  const u32 first_token = BlockX() % call.token_tiles * kGroups * kTokenGroup;
+  const u32 warp = WarpIndex(), strip = BlockX() / call.token_tiles * kBlockWarps + warp;
+  const Share share{warp, strip, strip < call.matrix.strips, first_token, call.tokens};
+
+  const Accumulator<T, kGroups> sums = MultiplyShare<T, kGroups>(call, share, stages);
+  if (!share.has_strip) return;
+  if (call.partials != nullptr) return sums.WritePartials(call, share, strip, call.matrix.strips);
+  sums.WriteOutput(call, share);
 }
 
 }  // namespace ortzip::cuda

@@ -59,12 +59,12 @@ DEVICE u32 StagedActivations(u32 token, u32 slab) {
 template <int kGroups>
 class ActivationFetcher {
  public:
-  DEVICE ActivationFetcher(const FusedArguments& call, u32 first_token, u32 first_step) {
+  DEVICE ActivationFetcher(const FusedArguments& call, u32 first_token, u32 end_token, u32 first_step) {
     const u32 token = ThreadIndex() / format::kBlockTileSlabs, slab = ThreadIndex() % format::kBlockTileSlabs;
     const u32 step = first_step + slab * format::kSlabDepth;
     from_ = call.x + 2 * (u64{first_token + token} * call.x_depth + step);
     to_ = StagedActivations(token, slab);
-    tokens_left_ = static_cast<int>(call.tokens - first_token - token);
+    tokens_left_ = static_cast<int>(end_token - first_token - token);
     steps_left_ = static_cast<int>(call.x_depth - step);
   }
 

@@ -104,7 +104,7 @@ DEVICE u32 CountBits(u32 value) {
   return result;
 }
 
-// The given lane's `value`. The whole warp must call this, as it must Broadcast, Any and Mma.
+// The given lane's `value`. The whole warp must call this, as it must Broadcast, WarpMax, WarpSum, Any and Mma.
 DEVICE u32 Shuffle(u32 value, u32 lane) {
   u32 result;
   asm volatile("shfl.sync.idx.b32 %0, %1, %2, 31, -1;" : "=r"(result) : "r"(value), "r"(lane));
@@ -115,6 +115,18 @@ template <int kLane>
 DEVICE u32 Broadcast(u32 value) {
   u32 result;
   asm volatile("shfl.sync.idx.b32 %0, %1, %2, 31, -1;" : "=r"(result) : "r"(value), "n"(kLane));
+  return result;
+}
+
+DEVICE u32 WarpMax(u32 value) {
+  u32 result;
+  asm volatile("redux.sync.max.u32 %0, %1, -1;" : "=r"(result) : "r"(value));
+  return result;
+}
+
+DEVICE u32 WarpSum(u32 value) {
+  u32 result;
+  asm volatile("redux.sync.add.u32 %0, %1, -1;" : "=r"(result) : "r"(value));
   return result;
 }
 
@@ -177,6 +189,13 @@ DEVICE u32 PackBFloat16(float low, float high) {
 DEVICE u32 PackFloat16(float low, float high) {
   u32 result;
   asm("cvt.rn.f16x2.f32 %0, %1, %2;" : "=r"(result) : "f"(high), "f"(low));
+  return result;
+}
+
+// Within about (2 + |value|) * 2^-23 of e^value, as a share.
+DEVICE float Exp(float value) {
+  float result;
+  asm("ex2.approx.f32 %0, %1;" : "=f"(result) : "f"(value * 1.44269504F));
   return result;
 }
 
