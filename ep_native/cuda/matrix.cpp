@@ -8,18 +8,7 @@
 namespace ortzip::cuda {
 namespace {
 
-void CopyToHost(uint8_t* to, const uint8_t* from, size_t size, std::optional<Stream> stream) {
-  constexpr const char* kCopying = "copying the blob to check it";
-  const Driver& driver = Driver::Get();
-  if (!stream) return driver.Check(driver.cuMemcpyDtoH(to, from, size), kCopying);
-  int capture_status = 0;
-  driver.Check(driver.cuStreamIsCapturing(*stream, &capture_status), kCopying);
-  if (capture_status != 0) {
-    throw std::runtime_error("the blob cannot be checked during graph capture. Run the session once without capture.");
-  }
-  driver.Check(driver.cuMemcpyDtoHAsync(to, from, size, *stream), kCopying);
-  driver.Check(driver.cuStreamSynchronize(*stream), kCopying);
-}
+constexpr const char* kCopying = "copying the blob to check it";
 
 Window MakeWindow(int base) {
   std::array<uint8_t, 1 + format::kWindowSize> table{};
@@ -42,21 +31,36 @@ Matrix MakeView(const uint8_t* blob, const format::Header& header) {
 
 }  // namespace
 
-DeviceMatrix DeviceMatrix::Validate(std::shared_ptr<const Device> device, const uint8_t* blob, size_t size,
+bool IsCapturing(const Device& device, Stream stream) {
+  const CurrentContext current(device.context());
+  int status = 0;
+  Driver::Get().Check(Driver::Get().cuStreamIsCapturing(stream, &status), kCopying);
+  return status != 0;
+}
+
+void CopyToHost(const Device& device, void* to, std::span<const uint8_t> from, std::optional<Stream> stream) {
+  const CurrentContext current(device.context());
+  const Driver& driver = Driver::Get();
+  if (!stream) return driver.Check(driver.cuMemcpyDtoH(to, from.data(), from.size()), kCopying);
+  if (IsCapturing(device, *stream)) {
+    throw std::runtime_error("the blob cannot be checked during graph capture. Run the session once without capture.");
+  }
+  driver.Check(driver.cuMemcpyDtoHAsync(to, from.data(), from.size(), *stream), kCopying);
+  driver.Check(driver.cuStreamSynchronize(*stream), kCopying);
+}
+
+DeviceMatrix DeviceMatrix::Validate(std::shared_ptr<const Device> device, std::span<const uint8_t> blob,
                                     std::optional<Stream> stream) {
-  if (!IsVectorAligned(blob)) {
+  if (!IsVectorAligned(blob.data())) {
     throw std::runtime_error("the blob is not aligned to 16 bytes in device memory. Give it an allocation of its own.");
   }
-  const auto copy = std::make_unique_for_overwrite<uint8_t[]>(size);
-  if (size != 0) {
-    const CurrentContext current(device->context());
-    CopyToHost(copy.get(), blob, size, stream);
-  }
-  return Of(std::move(device), blob, format::BlobView::Validate({copy.get(), size}).header());
+  const auto copy = std::make_unique_for_overwrite<uint8_t[]>(blob.size());
+  if (!blob.empty()) CopyToHost(*device, copy.get(), blob, stream);
+  return Of(std::move(device), blob.data(), format::BlobView::Validate({copy.get(), blob.size()}).header());
 }
 
 DeviceMatrix DeviceMatrix::Of(std::shared_ptr<const Device> device, const uint8_t* blob, const format::Header& header) {
-  return {std::move(device), blob, header, MakeView(blob, header)};
+  return {std::move(device), header, MakeView(blob, header)};
 }
 
 }  // namespace ortzip::cuda

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <span>
 
 #include "cuda/arguments.h"
 #include "cuda/device.h"
@@ -14,7 +15,7 @@ namespace ortzip::cuda {
 struct DeviceMatrix {
   // Copies the blob to the host to check it, after the work on `stream` if there is one. Blocks, and throws
   // format::BlobError or std::runtime_error.
-  static DeviceMatrix Validate(std::shared_ptr<const Device> device, const uint8_t* blob, size_t size,
+  static DeviceMatrix Validate(std::shared_ptr<const Device> device, std::span<const uint8_t> blob,
                                std::optional<Stream> stream);
   // For a copy of a blob that was checked on the host.
   static DeviceMatrix Of(std::shared_ptr<const Device> device, const uint8_t* blob, const format::Header& header);
@@ -26,10 +27,14 @@ struct DeviceMatrix {
   }
 
   std::shared_ptr<const Device> device;
-  const uint8_t* blob;
   format::Header header;
   Matrix view;
 };
+
+bool IsCapturing(const Device& device, Stream stream);
+
+// Blocks until it is done, after the work on `stream` if there is one. Throws std::runtime_error under graph capture.
+void CopyToHost(const Device& device, void* to, std::span<const uint8_t> from, std::optional<Stream> stream);
 
 inline int64_t PaddedRows(const Matrix& matrix) { return int64_t{matrix.strips} * format::kStripRows; }
 inline int64_t PaddedDepth(const Matrix& matrix) { return int64_t{matrix.strip_tiles} * format::kBlockTileDepth; }

@@ -8,42 +8,38 @@
 namespace ortzip::ort {
 namespace {
 
-size_t SizeOf(Ort::ConstValue blob) { return blob.GetTensorTypeAndShapeInfo().GetElementCount(); }
-
 bool ChecksKernels(Ort::ConstKernelInfo info) {
   const std::string text = FindConfigEntry(info, "ortzipserv.cuda_check");
   if (text.empty() || text == "1" || text == "0") return text != "0";
   throw std::invalid_argument("ortzipserv.cuda_check is '" + text + "'. Choose 1 or 0.");
 }
 
+std::optional<cuda::Stream> StreamIfAny(std::optional<Ort::KernelContext> call) {
+  return call ? std::optional(StreamOf(*call)) : std::nullopt;
+}
+
 }  // namespace
 
-CudaBlobInput::CudaBlobInput(Ort::ConstKernelInfo info, size_t input, const MatrixAttributes& matrix)
-    : matrix_(matrix), input_(input), checks_kernels_(ChecksKernels(info)) {
-  int is_constant = 0;
-  const Ort::ConstValue blob = info.GetTensorConstantInput(input, &is_constant);
-  // An outer graph's initializer may be in host memory, for ORT to copy at each run.
-  if (is_constant != 0 && blob.GetTensorMemoryInfo().GetDeviceType() == OrtMemoryInfoDeviceType_GPU) {
-    validated_ = Validate(blob, std::nullopt);
-  }
-}
+CudaMemory::CudaMemory(Ort::ConstKernelInfo info) : checks_kernels_(ChecksKernels(info)) {}
 
-cuda::DeviceMatrix CudaBlobInput::Validate(Ort::ConstValue blob, std::optional<cuda::Stream> stream) const {
-  const auto device = cuda::Device::Open(blob.GetTensorMemoryInfo().GetDeviceId());
-  cuda::DeviceMatrix validated =
-      cuda::DeviceMatrix::Validate(device, blob.GetTensorData<uint8_t>(), SizeOf(blob), stream);
-  matrix_.Check(validated.header);
+const std::shared_ptr<const cuda::Device>& CudaMemory::DeviceOf(Ort::ConstValue blob) {
+  if (device_ != nullptr) return device_;
+  auto device = cuda::Device::Open(blob.GetTensorMemoryInfo().GetDeviceId());
   if (checks_kernels_) cuda::CheckKernels(device);
-  return validated;
+  return device_ = std::move(device);
 }
 
-cuda::DeviceMatrix CudaBlobInput::View(Ort::KernelContext context, cuda::Stream stream) const {
-  const Ort::ConstValue blob = context.GetInput(input_);
-  const std::scoped_lock lock(mutex_);
-  if (!validated_ || validated_->blob != blob.GetTensorData<uint8_t>() || validated_->header.size != SizeOf(blob)) {
-    validated_ = Validate(blob, stream);
-  }
-  return *validated_;
+uint32_t CudaMemory::ReadChecksum(Ort::ConstValue blob, std::optional<Ort::KernelContext> call) {
+  const cuda::Device& device = *DeviceOf(blob);
+  const std::span<const uint8_t> bytes = BytesOf(blob);
+  uint32_t checksum = 0;
+  if (bytes.size() >= sizeof checksum)
+    cuda::CopyToHost(device, &checksum, bytes.last(sizeof checksum), StreamIfAny(call));
+  return checksum;
+}
+
+cuda::DeviceMatrix CudaMemory::Validate(Ort::ConstValue blob, std::optional<Ort::KernelContext> call) {
+  return cuda::DeviceMatrix::Validate(DeviceOf(blob), BytesOf(blob), StreamIfAny(call));
 }
 
 }  // namespace ortzip::ort

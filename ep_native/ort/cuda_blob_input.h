@@ -1,31 +1,44 @@
 #pragma once
 
-#include <mutex>
+#include <memory>
 #include <optional>
 
 #include "cuda/matrix.h"
-#include "ort/api.h"
-#include "ort/schema.h"
+#include "ort/blob_input.h"
 
 namespace ortzip::ort {
 
-// A node's blob in device memory, validated once: when BlobInput would validate one in host memory.
-class CudaBlobInput {
- public:
-  CudaBlobInput(Ort::ConstKernelInfo info, size_t input) : CudaBlobInput(info, input, MatrixAttributes(info)) {}
-  CudaBlobInput(Ort::ConstKernelInfo info, size_t input, const MatrixAttributes& matrix);
+// It may differ from call to call.
+inline cuda::Stream StreamOf(Ort::KernelContext context) {
+  return static_cast<cuda::Stream>(context.GetGPUComputeStream());
+}
 
-  const MatrixAttributes& matrix() const { return matrix_; }
-  cuda::DeviceMatrix View(Ort::KernelContext context, cuda::Stream stream) const;
+// HostMemory's equal for a GPU. The first blob opens the device, and has its kernels checked.
+class CudaMemory {
+ public:
+  using View = cuda::DeviceMatrix;
+
+  explicit CudaMemory(Ort::ConstKernelInfo info);
+
+  // An outer graph's initializer may be in host memory, for ORT to copy at each run.
+  static bool Holds(Ort::ConstValue blob) {
+    return blob.GetTensorMemoryInfo().GetDeviceType() == OrtMemoryInfoDeviceType_GPU;
+  }
+  static const format::Header& HeaderOf(const View& view) { return view.header; }
+  // A look waits for the stream. A constant needs none, and graph capture allows none.
+  bool Trusts(bool is_constant, Ort::KernelContext call) const {
+    return is_constant || cuda::IsCapturing(*device_, StreamOf(call));
+  }
+  uint32_t ReadChecksum(Ort::ConstValue blob, std::optional<Ort::KernelContext> call);
+  View Validate(Ort::ConstValue blob, std::optional<Ort::KernelContext> call);
 
  private:
-  cuda::DeviceMatrix Validate(Ort::ConstValue blob, std::optional<cuda::Stream> stream) const;
+  const std::shared_ptr<const cuda::Device>& DeviceOf(Ort::ConstValue blob);
 
-  MatrixAttributes matrix_;
-  size_t input_;
   bool checks_kernels_;
-  mutable std::mutex mutex_;
-  mutable std::optional<cuda::DeviceMatrix> validated_;
+  std::shared_ptr<const cuda::Device> device_;
 };
+
+using CudaBlobInput = BasicBlobInput<CudaMemory>;
 
 }  // namespace ortzip::ort

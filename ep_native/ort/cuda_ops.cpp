@@ -18,9 +18,6 @@ cuda::ElementType ToElementType(ONNXTensorElementDataType type) {
   return type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT16 ? cuda::ElementType::kFloat16 : cuda::ElementType::kBFloat16;
 }
 
-// It may differ from call to call.
-cuda::Stream StreamOf(Ort::KernelContext context) { return static_cast<cuda::Stream>(context.GetGPUComputeStream()); }
-
 std::optional<int> ReadNumber(Ort::ConstKernelInfo info, const char* key, int least, int most) {
   const std::string text = FindConfigEntry(info, key);
   if (text.empty() || text == "auto") return std::nullopt;
@@ -95,7 +92,7 @@ class CudaMatMul final : public Kernel {
 
   void Compute(Ort::KernelContext context) const override {
     const cuda::Stream stream = StreamOf(context);
-    const cuda::DeviceMatrix weights = blob_.View(context, stream);
+    const cuda::DeviceMatrix weights = blob_.View(context);
     const MatMulCall call = MatMulCall::Prepare(context, blob_.matrix());
     if (call.tokens == 0) return;
     const cuda::MatMul product(weights, {ToElementType(call.type), call.tokens, call.x, call.bias, call.y}, options_);
@@ -119,7 +116,7 @@ class CudaGather final : public Kernel {
 
   void Compute(Ort::KernelContext context) const override {
     const cuda::Stream stream = StreamOf(context);
-    const cuda::DeviceMatrix table = blob_.View(context, stream);
+    const cuda::DeviceMatrix table = blob_.View(context);
     const GatherCall call = GatherCall::Prepare(context, blob_.matrix(), to_);
     if (call.count == 0) return;
     const int index_bytes = call.index_type == ONNX_TENSOR_ELEMENT_DATA_TYPE_INT64 ? 8 : 4;
@@ -143,8 +140,8 @@ class CudaMoe final : public Kernel {
 
   void Compute(Ort::KernelContext context) const override {
     const cuda::Stream stream = StreamOf(context);
-    const cuda::DeviceMatrix fc1 = fc1_.View(context, stream), fc2 = fc2_.View(context, stream);
-    const cuda::DeviceMatrix fc3 = fc3_ ? fc3_->View(context, stream) : fc1;
+    const cuda::DeviceMatrix fc1 = fc1_.View(context), fc2 = fc2_.View(context);
+    const cuda::DeviceMatrix fc3 = fc3_ ? fc3_->View(context) : fc1;
     const MoeCall call = MoeCall::Prepare(context, form_);
     ArenaScratch scratch(context, kFc1Input);
     cuda::Moe(form_,

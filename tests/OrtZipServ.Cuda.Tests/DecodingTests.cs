@@ -78,6 +78,23 @@ public sealed class DecodingTests
         layer.AssertProduct(Harness.Tensor("x", Type, outputs[0]), outputs[1]);
     }
 
+    [SkippableFact]
+    public void ATiedBlob_IsCopiedForItsCheckOnce()
+    {
+        using IDisposable device = Gpu.Pretend();
+        byte[] blob = Layer.Gaussian(200, 96).Blob;
+        int Waits(bool withHead)
+        {
+            ZipGraph graph =
+                new ZipGraph().Input("indices", ElementType.Int64).Gather(blob, ElementType.Bfloat16, y: "x");
+            using var session = new CudaSession(withHead ? graph.MatMul(blob, ElementType.Bfloat16) : graph);
+            return session.Activity!.Synchronizations;
+        }
+
+        // Each copy to the host waits. The head's only one is of the checksum.
+        Assert.Equal(Waits(withHead: false) + 1, Waits(withHead: true));
+    }
+
     /// <summary>
     /// Every value that is both BF16 and of the type, dense in the first rows and then scattered among weights of the
     /// window that starts at the given exponent.

@@ -51,8 +51,10 @@ public sealed class RefusalTests
         Assert.Contains("Its last dimension must be 16", error.Message);
     }
 
-    [Fact]
-    public void Run_StaysInsideABlobThatChangedAfterItsCheck()
+    [Theory]
+    [InlineData("fused")]
+    [InlineData("decoupled")]
+    public void Run_ChecksABlobThatWasReplacedInPlace_AndStaysInsideOneThatHidesIt(string path)
     {
         var layer = Layer.Gaussian(64, 256);
         ZipGraph graph = layer.AddTo(new ZipGraph()).Input("blob", ElementType.Uint8);
@@ -64,18 +66,24 @@ public sealed class RefusalTests
             memory, TensorElementType.UInt8, [layer.Blob.Length], blob, layer.Blob.Length);
         using var x = OrtValue.CreateTensorValueFromMemory(new BFloat16[256], [256]);
         using var options = new RunOptions();
-        foreach (string path in new[] { "fused", "decoupled" })
+        using var session = new CudaSession(graph, $"ortzipserv.path={path}");
+        void Run(byte[] contents)
         {
-            using var session = new CudaSession(graph, $"ortzipserv.path={path}");
-            byte[] allFallbacks = new byte[layer.Blob.Length];
-            allFallbacks.AsSpan(BitConverter.ToInt32(layer.Blob, 24)).Fill(0xF0);
-            foreach (byte[] contents in new[] { layer.Blob, allFallbacks })
-            {
-                Driver.Write(blob, contents);
-                session.Session.Run(options, ["x", "blob"], [x, value], ["y"]).Dispose();
-                Gpu.AssertNoFaults();
-            }
+            Driver.Write(blob, contents);
+            session.Session.Run(options, ["x", "blob"], [x, value], ["y"]).Dispose();
+            Gpu.AssertNoFaults();
         }
+
+        Run(layer.Blob);
+        byte[] otherWindow =
+            Weights.ToBlob([.. Weights.Gaussian(64, 256).Select(bits => (ushort)(bits + 128))], 64, 256);
+        Assert.Equal(layer.Blob.Length, otherWindow.Length);
+        Assert.Contains("but the blob has", Assert.Throws<OnnxRuntimeException>(() => Run(otherWindow)).Message);
+
+        // All fallbacks, at offsets far outside, under the checksum that was checked.
+        byte[] hidden = [.. new byte[layer.Blob.Length - 4], .. layer.Blob[^4..]];
+        hidden.AsSpan(BitConverter.ToInt32(layer.Blob, 24)..^4).Fill(0xF0);
+        Run(hidden);
     }
 
     private static string Refusal(Layer layer, params string[] settings) =>
