@@ -17,14 +17,15 @@ public sealed class ModelFuzzTests : RewriteTest
     private static readonly string Golden = GoldenModelTests.FolderOf("float32");
 
     [Theory]
-    [InlineData(false)]
-    [InlineData(true)]
-    public void Fuzz_AnOriginal(bool wellFormed)
+    [InlineData("float16", false)]
+    [InlineData("float16", true)]
+    [InlineData("experts", true)]
+    public void Fuzz_AnOriginal(string golden, bool wellFormed)
     {
         var builder = new ModelBuilder();
         builder.Model.Graph = null;
         builder.Model.OpsetImport.Clear();
-        builder.Model.MergeFrom(PlainModel.Parse(Path.Join(GoldenModelTests.FolderOf("float16"), "original.onnx")));
+        builder.Model.MergeFrom(PlainModel.Parse(Path.Join(GoldenModelTests.FolderOf(golden), "original.onnx")));
         byte[] sound = File.ReadAllBytes(builder.SaveExternal(Input));
         Fuzz(random =>
         {

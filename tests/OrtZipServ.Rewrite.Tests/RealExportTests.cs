@@ -64,6 +64,22 @@ public sealed class RealExportTests : RewriteTest
             name.EndsWith("bf16", StringComparison.Ordinal),
             RoundTripWithoutRunning(Path.Join(RealModels.Folder(name), file)).NeedsCpuTarget);
 
+    [SkippableTheory]
+    [InlineData("genai-qwen3.5-moe-fp32", CompressionTarget.Original)]
+    [InlineData("genai-lfm2-moe-bf16", CompressionTarget.Cpu)]
+    public void AnExportWithExperts_HasThemAllCompressed_AndGivesItsTokens(string name, CompressionTarget target)
+    {
+        string original = RealModels.Folder(name);
+        (int[][] prompts, int[][] expected) = Cases(original);
+        ModelCompressor.Compress(original, Folder["out"], new CompressOptions { Target = target });
+
+        string[] ops = [.. PlainModel.Parse(Folder["out/model.onnx"]).AllNodes().Select(node => node.OpType)];
+        Assert.Equal(["ZipMoE"], ops.Where(op => op.EndsWith("MoE", StringComparison.Ordinal)).Distinct());
+        Assert.Empty(ModelVerifier.Verify(original, Folder["out"]).Differences);
+        Assert.Equal(expected, GenerateWithGenAI(Folder["out"], prompts, expected[0].Length));
+        RoundTripWithoutRunning(Path.Join(original, "model.onnx"));
+    }
+
     [SkippableFact]
     public void ATrueFloat32Export_CompressesOnlyByRounding()
     {
