@@ -14,10 +14,10 @@ using format::kBlockTileDepth;
 using format::kStripRows;
 
 // Tokens are taken in blocks of at most this many, which keeps a strip's sums in the L2 cache. Each block decodes the
-// weights again, at the cost of about three tokens.
+// weights again, at the cost of about four tokens.
 constexpr int64_t kBlockTokens = 512;
 // The fused path's sums live on the stack.
-constexpr int kFusedBlockTokens = 32;
+constexpr int kFusedBlockTokens = 48;
 // A panel this deep is 192 KiB, for the L2 cache. One that fits in the L1 cache was measured 3 to 8% slower: it reads
 // the activations in short runs, and passes over the sums more often.
 constexpr int kPanelWords = 768;

@@ -14,7 +14,7 @@ enum class Path { kFused, kDecoupled, kAuto };
 
 // The fused path decodes in the shadow of the first tokens' multiply, but loads and stores the other tokens' sums for
 // every BlockTile. docs/performance.md has the measurements around the switch.
-inline Path ChoosePath(int64_t tokens) { return tokens <= 32 ? Path::kFused : Path::kDecoupled; }
+inline Path ChoosePath(int64_t tokens) { return tokens <= 48 ? Path::kFused : Path::kDecoupled; }
 
 struct Operands {
   ElementType type;

@@ -40,6 +40,8 @@ struct Avx2 {
   static Bytes SelectGreater(Bytes a, Bytes b, Bytes yes, Bytes no) { return Select(_mm256_cmpgt_epi8(a, b), yes, no); }
   static Bytes Increment(Bytes mask, Bytes v) { return _mm256_sub_epi8(v, mask); }
   static Bytes Subtract(Bytes a, Bytes b) { return _mm256_sub_epi8(a, b); }
+  static Bytes Max(Bytes a, Bytes b) { return _mm256_max_epu8(a, b); }
+  static bool IsAnyAbove16(Bytes v) { return _mm256_movemask_epi8(_mm256_add_epi8(v, Splat(127 - 16))) != 0; }
 
   static Bytes CountZeroBits(Bytes v) {
     const Bytes table = Table(kZeroBitsOfNibble);

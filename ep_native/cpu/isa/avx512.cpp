@@ -48,6 +48,8 @@ struct Avx512 {
   }
   static Bytes Increment(Mask mask, Bytes v) { return _mm512_mask_add_epi8(v, mask, v, Splat(1)); }
   static Bytes Subtract(Bytes a, Bytes b) { return _mm512_sub_epi8(a, b); }
+  static Bytes Max(Bytes a, Bytes b) { return _mm512_max_epu8(a, b); }
+  static bool IsAnyAbove16(Bytes v) { return _mm512_cmpgt_epu8_mask(v, Splat(16)) != 0; }
 
   static Bytes CountZeroBits(Bytes v) {
     const Bytes table = Table(kZeroBitsOfNibble);
@@ -59,10 +61,10 @@ struct Avx512 {
     return _mm512_add_epi8(sums, Lookup(sums, Table(kCarryAcross16)));
   }
   static void SwapTopBits(Bytes& a, Bytes& b) {
-    constexpr int kFirstChoosesSecondElseThird = 0xCA;
+    constexpr int kSecondChoosesThirdElseFirst = 0xB8;
     const Bytes old_a = a;
-    a = _mm512_ternarylogic_epi32(Splat(0x80), b, a, kFirstChoosesSecondElseThird);
-    b = _mm512_ternarylogic_epi32(Splat(0x80), old_a, b, kFirstChoosesSecondElseThird);
+    a = _mm512_ternarylogic_epi32(a, Splat(0x80), b, kSecondChoosesThirdElseFirst);
+    b = _mm512_ternarylogic_epi32(b, Splat(0x80), old_a, kSecondChoosesThirdElseFirst);
   }
 
   // In each group: the even rows of the first eight, their odd rows, then the same for the last eight.

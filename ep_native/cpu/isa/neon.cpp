@@ -37,6 +37,8 @@ struct Neon {
   static Bytes SelectGreater(Bytes a, Bytes b, Bytes yes, Bytes no) { return Select(vcgtq_u8(a, b), yes, no); }
   static Bytes Increment(Bytes mask, Bytes v) { return v - mask; }
   static Bytes Subtract(Bytes a, Bytes b) { return a - b; }
+  static Bytes Max(Bytes a, Bytes b) { return vmaxq_u8(a, b); }
+  static bool IsAnyAbove16(Bytes v) { return vmaxvq_u8(v) > 16; }
 
   static Bytes CountZeroBits(Bytes v) { return vcntq_u8(~v); }
   static Bytes PrefixSum(Bytes v) {

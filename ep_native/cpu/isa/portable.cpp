@@ -67,6 +67,13 @@ struct Portable {
   static Bytes SelectGreater(Bytes a, Bytes b, Bytes yes, Bytes no) { return Select(Bytes(a > b), yes, no); }
   static Bytes Increment(Bytes mask, Bytes v) { return v - mask; }
   static Bytes Subtract(Bytes a, Bytes b) { return a - b; }
+  static Bytes Max(Bytes a, Bytes b) { return Select(Bytes(a > b), a, b); }
+  // Lanes are at most 128.
+  static bool IsAnyAbove16(Bytes v) {
+    bool any = false;
+    for (int i = 0; i < kRows; i++) any |= v[i] > 16;
+    return any;
+  }
 
   static Bytes CountZeroBits(Bytes v) {
     return Each([&](int i) { return 8 - std::popcount(uint8_t{v[i]}); });

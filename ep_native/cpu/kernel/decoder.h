@@ -30,10 +30,15 @@ class Decoder {
 
   ORTZIP_INLINE void Start(int tile) {
     slabs_ = tiles_.slabs + int64_t{tile} * format::kBlockTileBytes;
+    Bytes most = V::Splat(0);
 #pragma GCC unroll 1
     for (int slab = 0; slab < format::kBlockTileSlabs; slab++) {
-      Unroll<kParts>([&](auto part) ORTZIP_INLINE { ReadPlanes(Lanes(slab, part), parts_[slab * kParts + part]); });
+      Unroll<kParts>([&](auto part) ORTZIP_INLINE {
+        ReadPlanes(Lanes(slab, part), parts_[slab * kParts + part]);
+        most = V::Max(most, parts_[slab * kParts + part].ends);
+      });
     }
+    is_crowded_ = V::IsAnyAbove16(most);
     // The totals must come back by byte loads, not by extracts that compete for the vector pipes.
     asm volatile("" ::: "memory");
     int total = 0;
@@ -67,17 +72,28 @@ class Decoder {
   // Calls use(k, pairs) for each of the BlockTile's depth steps in turn, with the part's rows as BF16 in two vectors.
   template <class Use>
   ORTZIP_INLINE void Decode(int part, const Use& use) const {
+    if (__builtin_expect(!is_crowded_, 1)) {
 #pragma GCC unroll 1
-    for (int slab = 0; slab < format::kBlockTileSlabs; slab++) DecodeSlab(slab, part, use);
+      for (int slab = 0; slab < format::kBlockTileSlabs; slab++) {
+        FetchAhead(slab, part);
+        const Bytes pool = Pool(slab, part, 0);
+        DecodeSteps(slab, part, use, [&](Bytes index) ORTZIP_INLINE { return V::Lookup(pool, index); });
+      }
+      return;
+    }
+#pragma GCC unroll 1
+    for (int slab = 0; slab < format::kBlockTileSlabs; slab++) DecodeCrowded(slab, part, use);
   }
 
  private:
   static constexpr int kGroups = V::kRows / 16;  // in a part
   static constexpr int kTileGroups = format::kBlockTileSlabs * kParts * kGroups;
   // `Start` reads across a whole BlockTile at once, so its lines must be asked for more than a BlockTile ahead.
-  static constexpr int kSlabPrefetch = format::kBlockTileBytes + 1536;
+  static constexpr int kSlabPrefetch = format::kBlockTileBytes + 2560;
   static constexpr int kPagePrefetch = 24000;
   static constexpr int kFallbackPrefetch = 256;
+  // Exponents are found this many depth steps before their use, which halves the chain that the processor must overlap.
+  static constexpr int kLead = 2;
 
   struct Part {
     Bytes codes[4];      // [q] has step q's code in its low nibbles and step q + 4's in its high ones
@@ -111,22 +127,32 @@ class Decoder {
     return slabs_ + slab * format::kSlabBytes + part * V::kRows;
   }
 
-  template <class Use>
-  ORTZIP_INLINE void DecodeSlab(int slab, int part, const Use& use) const {
-    // Over the slabs of one part and then the next, this walks the coming BlockTile front to back.
+  // Over the slabs of one part and then the next, this walks the coming BlockTile front to back.
+  ORTZIP_INLINE void FetchAhead(int slab, int part) const {
     constexpr int kShare = format::kSlabBytes / kParts;
     Prefetch<(kShare + 63) / 64>(slabs_ + (part * format::kBlockTileSlabs + slab) * kShare, kSlabPrefetch);
+  }
 
-    const int* starts = group_starts_ + (slab * kParts + part) * kGroups;
-    const auto pool = [&](int first) ORTZIP_INLINE {
-      const uint8_t* groups[kGroups];
-      Unroll<kGroups>([&](auto group) ORTZIP_INLINE {
-        // The blob's trailer covers the first two pools. A later one is read only as far as the group has fallbacks.
-        const bool is_needed = first < 32 || starts[group] + first < starts[group + 1];
-        groups[group] = fallbacks_ + starts[group] + (is_needed ? first : 0);
-      });
-      return V::LoadGroups(groups);
-    };
+  ORTZIP_INLINE const int* Starts(int slab, int part) const { return group_starts_ + (slab * kParts + part) * kGroups; }
+
+  // Sixteen fallbacks of each group, from its `first` on.
+  ORTZIP_INLINE Bytes Pool(int slab, int part, int first) const {
+    const int* starts = Starts(slab, part);
+    const uint8_t* groups[kGroups];
+    Unroll<kGroups>([&](auto group) ORTZIP_INLINE {
+      // The blob's trailer covers the first two pools. A later one is read only as far as the group has fallbacks.
+      const bool is_needed = first < 32 || starts[group] + first < starts[group + 1];
+      groups[group] = fallbacks_ + starts[group] + (is_needed ? first : 0);
+    });
+    return V::LoadGroups(groups);
+  }
+
+  // Outlier rows and columns make this common in a few trained matrices.
+  template <class Use>
+  ORTZIP_INLINE void DecodeCrowded(int slab, int part, const Use& use) const {
+    FetchAhead(slab, part);
+    const int* starts = Starts(slab, part);
+    const auto pool = [&](int first) ORTZIP_INLINE { return Pool(slab, part, first); };
     int most = 0;
     Unroll<kGroups>([&](auto group) ORTZIP_INLINE {
       const int count = starts[group + 1] - starts[group];
@@ -134,10 +160,7 @@ class Decoder {
     });
 
     const Bytes first = pool(0);
-    if (__builtin_expect(most <= 16, 1)) {
-      DecodeSteps(slab, part, use, [&](Bytes index) ORTZIP_INLINE { return V::Lookup(first, index); });
-    } else if (most <= 32) {
-      // Outlier rows and columns make this common in a few trained matrices.
+    if (__builtin_expect(most <= 32, 1)) {
       const Bytes second = pool(16);
       DecodeSteps(slab, part, use, [&](Bytes index) ORTZIP_INLINE {
         return V::SelectGreater(index, V::Splat(15), V::LookupNibble(second, index), V::LookupNibble(first, index));
@@ -159,13 +182,18 @@ class Decoder {
   ORTZIP_INLINE void DecodeSteps(int slab, int part, const Use& use, const FindFallback& find_fallback) const {
     const Part& planes = parts_[slab * kParts + part];
     Bytes next = planes.begins;
-    Unroll<format::kSlabDepth>([&](auto k) ORTZIP_INLINE {
+    Bytes highs[format::kSlabDepth];
+    const auto find = [&](int k) ORTZIP_INLINE {
       const Bytes codes = k < 4 ? planes.codes[k % 4] : V::template ShiftRight<4>(planes.codes[k % 4]);
       const Bytes coded = V::LookupNibble(window_, codes);
       const auto missing = V::Equal(coded, marker_);
-      Bytes high = V::Select(missing, find_fallback(next), coded);
+      highs[k] = V::Select(missing, find_fallback(next), coded);
       next = V::Increment(missing, next);
-
+    };
+    Unroll<kLead>(find);
+    Unroll<format::kSlabDepth>([&](auto k) ORTZIP_INLINE {
+      if constexpr (k + kLead < format::kSlabDepth) find(k + kLead);
+      Bytes high = highs[k];
       Bytes low = V::Load(Lanes(slab, part) + format::kSignMantissaStart + k * format::kStripRows);
       V::SwapTopBits(low, high);
       const Bytes pairs[2] = {V::Interleave(low, high, 0), V::Interleave(low, high, 1)};
@@ -177,6 +205,7 @@ class Decoder {
   Bytes window_, marker_;
   const uint8_t* slabs_ = nullptr;
   const uint8_t* fallbacks_ = nullptr;
+  bool is_crowded_ = false;  // a group has more fallbacks than one pool holds
   Part parts_[format::kBlockTileSlabs * kParts];
   int group_starts_[kTileGroups + 1];
 };
