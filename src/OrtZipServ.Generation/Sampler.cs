@@ -36,12 +36,20 @@ internal sealed class Sampler(GenerationOptions options)
 
         Weigh(logits, logits[best]);
         int count = options.TopK > 0 ? Math.Min(options.TopK, candidates.Count) : candidates.Count;
-        if (count < candidates.Count || options.TopP < 1)
+        double mass = Mass(count);
+        if (count < candidates.Count)
         {
-            candidates.Sort(static (a, b) => a.Weight == b.Weight ? a.Token - b.Token : b.Weight.CompareTo(a.Weight));
+            SortFrom(WeightAtRank(count));
+            mass = Mass(count);
+        }
+        else if (options.TopP < 1)
+        {
+            // All the lighter candidates together weigh less than what top-p leaves out.
+            SortFrom(Math.Min(1, (1 - options.TopP) * mass / count));
+            count = candidates.Count;
         }
 
-        count = IndexAt(options.TopP * Mass(count), count) + 1;
+        count = IndexAt(options.TopP * mass, count) + 1;
         return candidates[IndexAt(_random.NextDouble() * Mass(count), count)].Token;
     }
 
@@ -80,6 +88,24 @@ internal sealed class Sampler(GenerationOptions options)
                 candidates.Add((Math.Exp(scaled), token));
             }
         }
+    }
+
+    private double WeightAtRank(int rank)
+    {
+        var heaviest = new PriorityQueue<double, double>(candidates[..rank].Select(c => (c.Weight, c.Weight)));
+        foreach ((double weight, _) in CollectionsMarshal.AsSpan(candidates)[rank..])
+        {
+            heaviest.EnqueueDequeue(weight, weight);
+        }
+
+        return heaviest.Peek();
+    }
+
+    /// <summary>Sorts only what can be chosen, and not a whole vocabulary at every step.</summary>
+    private void SortFrom(double leastWeight)
+    {
+        candidates.RemoveAll(candidate => candidate.Weight < leastWeight);
+        candidates.Sort(static (a, b) => a.Weight == b.Weight ? a.Token - b.Token : b.Weight.CompareTo(a.Weight));
     }
 
     private double Mass(int count) => candidates.Take(count).Sum(candidate => candidate.Weight);
