@@ -25,11 +25,10 @@ internal static class Globals
     /// <summary>The numbers from <paramref name="start"/> up or down to <paramref name="stop"/>, without it.</summary>
     public static IEnumerable<long> Count(long start, long stop, long step)
     {
-        for (Int128 number = start; step > 0 ? number < stop : number > stop; number += step)
-        {
-            Budget.Spend();
-            yield return (long)number;
-        }
+        Int128 distance = (Int128)stop - start + step - Math.Sign(step);
+        int count = (int)Int128.Clamp(distance / step, 0, int.MaxValue);
+        Budget.Spend(count);
+        return Enumerable.Range(0, count).Select(index => start + (index * step));
     }
 
     private static Sequence Range(Arguments call)

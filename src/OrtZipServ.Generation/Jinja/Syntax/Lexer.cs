@@ -147,7 +147,7 @@ internal sealed partial class Lexer
         };
         return (code, body[0]) switch
         {
-            (< 0xD800 or (> 0xDFFF and <= 0x10FFFF), _) => char.ConvertFromUtf32((int)code.Value),
+            ( < 0xD800 or (> 0xDFFF and <= 0x10FFFF), _) => char.ConvertFromUtf32((int)code.Value),
             (not null, _) or (_, 'x' or 'u' or 'U' or 'N' or > '\x7F') =>
                 throw Error($"the escape '{escape.Value}' is not supported"),
             (_, '\n') => "",
