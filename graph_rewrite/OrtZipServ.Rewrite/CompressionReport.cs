@@ -7,7 +7,7 @@ public sealed class CompressionReport
     {
     }
 
-    /// <summary>The size of the input's <c>.onnx</c> files and their data files.</summary>
+    /// <summary>The size of the input's <c>.onnx</c> files and their data files, or of its safetensors.</summary>
     public long InputBytes { get; internal init; }
 
     /// <summary>The size of the output's <c>.onnx</c> files and their data files.</summary>
@@ -21,6 +21,9 @@ public sealed class CompressionReport
 
     /// <summary>What may keep the output from working as the input did, each with its cure.</summary>
     public IReadOnlyList<string> Warnings { get; internal init; } = [];
+
+    /// <summary>What part of the input was taken, and the like, where the user might expect otherwise.</summary>
+    public IReadOnlyList<string> Notes { get; internal set; } = [];
 
     /// <summary>Whether nothing was written, and the output's sizes are estimates.</summary>
     public bool DryRun { get; internal init; }

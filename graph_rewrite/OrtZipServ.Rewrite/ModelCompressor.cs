@@ -43,12 +43,16 @@ public static class ModelCompressor
             ArgumentNullException.ThrowIfNull(output);
         }
 
-        return FileErrors.Explained(() => Run(input, output, options, new WorkMeter(progress, cancellationToken)));
+        return FileErrors.Explained(() =>
+        {
+            using var models = ModelSet.Open(input, options.Only);
+            return Run(models, output, options, new WorkMeter(progress, cancellationToken));
+        });
     }
 
-    private static CompressionReport Run(string input, string? output, CompressOptions options, WorkMeter meter)
+    /// <summary>The same for models that are open, or were made in memory. Their graphs are used up.</summary>
+    internal static CompressionReport Run(ModelSet models, string? output, CompressOptions options, WorkMeter meter)
     {
-        using var models = ModelSet.Open(input, options.Only);
         if (models.Models.FirstOrDefault(file => RestoreRecord.IsCompressed(file.Model)) is { } compressed)
         {
             throw new ModelException(
@@ -60,7 +64,8 @@ public static class ModelCompressor
             ? null
             : new OutputPlace(models, output, options.Overwrite || options.DryRun);
         string[] otherFiles = place is { IsFolder: false } ? [] : [.. models.OtherFiles];
-        var genAI = new GenAICompression(models, GenAIConfig.Among(otherFiles), options.Target, meter.Cancellation);
+        var genAI = new GenAICompression(
+            models, place is { IsFolder: false } ? [] : models.Configs, options.Target, meter.Cancellation);
         ModelRewrite[] rewrites = Plan(models, options, genAI, meter);
         ModelRewrite[][] groups =
             [.. DataGroup.Of(models).Select(group => rewrites.Where(r => group.Models.Contains(r.File)).ToArray())];
@@ -124,7 +129,8 @@ public static class ModelCompressor
             }
         }
 
-        return draft.ModelBytes <= inputBytes
+        // A model that was made in memory has no original that could be used instead.
+        return draft.ModelBytes <= inputBytes || !rewrites[0].File.IsStored
             ? draft.ModelBytes
             : throw new ModelException(
                 $"Nothing is gained: the output would take {draft.ModelBytes} bytes, and the input takes {inputBytes}. "

@@ -79,11 +79,13 @@ public static class ModelVerifier
                     $"'{originals.FullPath}' is compressed. Give the original first, then the compressed model.");
             }
 
-            long bytes = models.ModelBytes + originals.ModelBytes;
-            var meter = new WorkMeter(progress, cancellationToken);
-            return Check(models, ModelPair.Match(originals, models), compares: true, bytes, meter);
+            return Compare(originals, models, new WorkMeter(progress, cancellationToken));
         });
     }
+
+    /// <summary>The same, for models that are open or were made in memory. Their graphs are used up.</summary>
+    internal static VerificationReport Compare(ModelSet originals, ModelSet models, WorkMeter meter) => Check(
+        models, ModelPair.Match(originals, models), compares: true, models.ModelBytes + originals.ModelBytes, meter);
 
     private static VerificationReport Check(
         ModelSet models, ModelPair[] pairs, bool compares, long bytes, WorkMeter meter)

@@ -21,6 +21,26 @@ internal readonly record struct JsonSettings(JsonElement Element, string File, s
     /// <exception cref="InvalidDataException">The file is not a JSON object.</exception>
     public static JsonSettings Read(string? path) => new(JsonFile.Read(path), path ?? "");
 
+    /// <summary>Settings that the program itself spells out.</summary>
+    public static JsonSettings Parse(string json)
+    {
+        using var document = JsonDocument.Parse(json, JsonFile.Lenient);
+        return new JsonSettings(document.RootElement.Clone(), File: "");
+    }
+
+    /// <summary>These settings, and those of <paramref name="defaults"/> that they do not mention.</summary>
+    public JsonSettings Over(JsonSettings defaults)
+    {
+        if (!Exists || !defaults.Exists)
+        {
+            return Exists ? this : defaults;
+        }
+
+        // Of two members with one name the last counts.
+        IEnumerable<JsonProperty> members = defaults.Element.EnumerateObject().Concat(Element.EnumerateObject());
+        return this with { Element = Parse($"{{{string.Join(',', members)}}}").Element };
+    }
+
     /// <summary>Whether the key is there, be its value null.</summary>
     public bool Mentions(string key) => Element.At(key).ValueKind != JsonValueKind.Undefined;
 
@@ -34,6 +54,10 @@ internal readonly record struct JsonSettings(JsonElement Element, string File, s
     public int? Int(string key) => Has(key) ? Element.At(key).AsInt() ?? throw Wrong(key, "a whole number") : null;
 
     public double? Number(string key) => Has(key) ? Element.At(key).AsNumber() ?? throw Wrong(key, "a number") : null;
+
+    /// <summary>A finite number above zero, which must be there.</summary>
+    public double Positive(string key) =>
+        Number(key) is double value and > 0 and <= float.MaxValue ? value : throw Wrong(key, "a positive number");
 
     public string? Text(string key) => Has(key) ? Element.At(key).AsString() ?? throw Wrong(key, "a string") : null;
 

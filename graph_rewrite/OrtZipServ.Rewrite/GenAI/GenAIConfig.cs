@@ -30,17 +30,14 @@ internal sealed class GenAIConfig
 
     /// <exception cref="ModelException">The file is not a GenAI configuration.</exception>
     public GenAIConfig(string path)
+        : this(path, Read(path))
     {
-        FullPath = path;
-        try
-        {
-            _root = (JsonObject)Editable(JsonFile.Read(path))!;
-        }
-        catch (InvalidDataException exception)
-        {
-            throw new ModelException(exception.Message, exception);
-        }
+    }
 
+    /// <summary>A configuration that would be the file <paramref name="path"/> if it were saved.</summary>
+    public GenAIConfig(string path, JsonObject root)
+    {
+        (FullPath, _root) = (path, root);
         _decoder = (_root["model"] as JsonObject)?["decoder"] as JsonObject
             ?? throw new ModelException(
                 $"'{path}' has no model.decoder section. Correct it, or export the model again.");
@@ -166,14 +163,26 @@ internal sealed class GenAIConfig
         _ => [],
     };
 
-    // GenAI applies both of two members with one name, so neither may be overlooked here.
-    private JsonNode? Editable(JsonElement element) => element.ValueKind switch
+    private static JsonObject Read(string path)
     {
-        JsonValueKind.Array => new JsonArray([.. element.EnumerateArray().Select(Editable)]),
+        try
+        {
+            return (JsonObject)Editable(JsonFile.Read(path), path)!;
+        }
+        catch (InvalidDataException exception)
+        {
+            throw new ModelException(exception.Message, exception);
+        }
+    }
+
+    // GenAI applies both of two members with one name, so neither may be overlooked here.
+    private static JsonNode? Editable(JsonElement element, string path) => element.ValueKind switch
+    {
+        JsonValueKind.Array => new JsonArray([.. element.EnumerateArray().Select(item => Editable(item, path))]),
         JsonValueKind.Object => new JsonObject(element.EnumerateObject().GroupBy(member => member.Name).Select(same =>
             same.Count() == 1
-                ? KeyValuePair.Create(same.Key, Editable(same.First().Value))
-                : throw new ModelException($"'{FullPath}' has '{same.Key}' twice in one section. Remove one."))),
+                ? KeyValuePair.Create(same.Key, Editable(same.First().Value, path))
+                : throw new ModelException($"'{path}' has '{same.Key}' twice in one section. Remove one."))),
         _ => JsonValue.Create(element),
     };
 

@@ -27,7 +27,8 @@ internal static class ForeignFiles
             _ when head.StartsWith("GGUF"u8) => $"is a GGUF file, not an ONNX model. {Export}",
             _ when head.StartsWith("PK\u0003\u0004"u8) =>
                 $"is a PyTorch checkpoint or a zip archive, not an ONNX model. {Export}",
-            [_, _, _, _, 0, 0, 0, 0, (byte)'{', ..] => $"is a safetensors file, not an ONNX model. {Export}",
+            [_, _, _, _, 0, 0, 0, 0, (byte)'{', ..] =>
+                "is a safetensors file, not an ONNX model. Give its checkpoint to 'ortzip compress' first.",
             [_, _, _, _, (byte)'O', (byte)'R', (byte)'T', (byte)'M', ..] =>
                 "is in ONNX Runtime's .ort format, not an ONNX model. Use the .onnx file that it was converted from.",
             _ => null,

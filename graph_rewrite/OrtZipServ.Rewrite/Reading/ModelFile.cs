@@ -12,22 +12,29 @@ internal sealed class ModelFile : IDisposable
     // Far above any real tensor, and low enough that no size in bits overflows.
     private const long MaxElements = 1L << 48;
 
-    private readonly FileStream _file;
-    private readonly ExternalData _data;
+    private readonly List<IDisposable> _open = [];
 
-    private ModelFile(string path)
-    {
-        FullPath = path;
-        _file = File.OpenRead(path);
-        _data = new ExternalData(path);
-    }
+    private ModelFile(string path) => FullPath = path;
 
     public string FullPath { get; }
 
     public ModelProto Model { get; private set; } = new();
 
     /// <summary>The model file and its data files.</summary>
-    public IEnumerable<string> Paths => _data.Paths.Prepend(FullPath);
+    public IReadOnlyList<string> Paths { get; private set; } = [];
+
+    /// <summary>Whether the graph is in a file, as opposed to made in memory.</summary>
+    public bool IsStored => Paths.Contains(FullPath);
+
+    /// <summary>
+    /// A model that was made in memory, and would be called <paramref name="path"/> if it were saved.
+    /// </summary>
+    /// <param name="path">Its name, which need not exist.</param>
+    /// <param name="model">The graph.</param>
+    /// <param name="dataPaths">The files that its tensors read from.</param>
+    /// <param name="data">What keeps those open. It is disposed with the result.</param>
+    public static ModelFile Of(string path, ModelProto model, IEnumerable<string> dataPaths, IDisposable data) =>
+        new(path) { Model = model, Paths = [.. dataPaths], _open = { data } };
 
     /// <exception cref="ModelException">The file is not a sound ONNX model.</exception>
     public static ModelFile Open(string path)
@@ -45,11 +52,7 @@ internal sealed class ModelFile : IDisposable
         }
     }
 
-    public void Dispose()
-    {
-        _data.Dispose();
-        _file.Dispose();
-    }
+    public void Dispose() => _open.ForEach(file => file.Dispose());
 
     private static bool HasPossibleShape(TensorProto tensor) =>
         tensor.Dims.All(dimension => dimension >= 0)
@@ -57,8 +60,11 @@ internal sealed class ModelFile : IDisposable
 
     private void Load()
     {
-        ForeignFiles.RefuseOtherFormats(_file);
-        Model = Parse();
+        FileStream file = File.OpenRead(FullPath);
+        var data = new ExternalData(FullPath);
+        _open.AddRange([file, data]);
+        ForeignFiles.RefuseOtherFormats(file);
+        Model = Parse(file);
         if (Model.Graph is null)
         {
             throw new ModelException(
@@ -74,15 +80,17 @@ internal sealed class ModelFile : IDisposable
 
         foreach ((string name, TensorProto tensor) in Model.NamedTensors())
         {
-            Attach(name, tensor);
+            Attach(name, tensor, data);
         }
+
+        Paths = [FullPath, .. data.Paths];
     }
 
-    private ModelProto Parse()
+    private ModelProto Parse(FileStream file)
     {
         try
         {
-            return new ModelParser(_file).Parse();
+            return new ModelParser(file).Parse();
         }
         catch (EndOfStreamException exception)
         {
@@ -97,7 +105,7 @@ internal sealed class ModelFile : IDisposable
         }
     }
 
-    private void Attach(string name, TensorProto tensor)
+    private void Attach(string name, TensorProto tensor, ExternalData data)
     {
         if (!HasPossibleShape(tensor))
         {
@@ -108,7 +116,7 @@ internal sealed class ModelFile : IDisposable
 
         if (tensor.DataLocation == DataLocation.External)
         {
-            tensor.SetData(_data.Open(tensor));
+            tensor.SetData(data.Open(tensor));
         }
         else if (tensor.Source is not null)
         {

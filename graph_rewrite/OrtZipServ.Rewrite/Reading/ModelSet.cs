@@ -1,4 +1,5 @@
 using OrtZipServ.Rewrite.Files;
+using OrtZipServ.Rewrite.GenAI;
 
 namespace OrtZipServ.Rewrite.Reading;
 
@@ -6,6 +7,7 @@ namespace OrtZipServ.Rewrite.Reading;
 internal sealed class ModelSet : IDisposable
 {
     private readonly List<ModelFile> _models = [];
+    private GenAIConfig? _madeConfig;
 
     private ModelSet(string path)
     {
@@ -25,6 +27,9 @@ internal sealed class ModelSet : IDisposable
 
     /// <summary>A folder's files that are neither models nor their data: tokenizer, configuration, licence.</summary>
     public IReadOnlyList<string> OtherFiles { get; private set; } = [];
+
+    /// <summary>Reads the folder's GenAI configurations.</summary>
+    public IEnumerable<GenAIConfig> Configs => _madeConfig is null ? GenAIConfig.Among(OtherFiles) : [_madeConfig];
 
     /// <summary>A folder's links that <see cref="LinkRule"/> does not allow. They are not among its files.</summary>
     public IReadOnlyList<string> ForeignLinks { get; private set; } = [];
@@ -68,6 +73,19 @@ internal sealed class ModelSet : IDisposable
         }
     }
 
+    /// <summary>
+    /// A GenAI folder whose model and configuration were made in memory, from the files of a real one.
+    /// </summary>
+    public static ModelSet Of(string folder, ModelFile model, GenAIConfig config, IEnumerable<string> otherFiles)
+    {
+        var set = new ModelSet(folder) { _models = { model }, _madeConfig = config };
+        set.TakeOtherFiles(otherFiles, model.Paths, foreignFolders: []);
+        return set;
+    }
+
+    /// <summary>A folder whose models have yet to arrive.</summary>
+    public static ModelSet Empty(string folder) => new(folder);
+
     public static bool HasOnnxExtension(string path) => path.EndsWith(".onnx", StringComparison.OrdinalIgnoreCase);
 
     public static long LengthOf(string path) => new FileInfo(RealPath.Of(path)).Length;
@@ -95,11 +113,18 @@ internal sealed class ModelSet : IDisposable
         string[] chosen = only is { Count: > 0 } ? [.. all.Intersect(only.Select(name => Named(name, all)))] : all;
         OpenModels(chosen, offersChoice: only is not null);
 
-        ILookup<bool, string> others = listing.Files.Except(ModelPaths)
-            .Except(all.Except(chosen).SelectMany(listing.FilesOf))
-            .ToLookup(file => LinkRule.Allows(FullPath, file) || chosen.Any(model => LinkRule.IsBeside(model, file)));
+        TakeOtherFiles(
+            listing.Files.Except(ModelPaths).Except(all.Except(chosen).SelectMany(listing.FilesOf)),
+            chosen,
+            listing.ForeignFolders);
+    }
+
+    private void TakeOtherFiles(IEnumerable<string> files, IEnumerable<string> models, List<string> foreignFolders)
+    {
+        ILookup<bool, string> others = files
+            .ToLookup(file => LinkRule.Allows(FullPath, file) || models.Any(model => LinkRule.IsBeside(model, file)));
         OtherFiles = [.. others[true].Select(RequireExists)];
-        ForeignLinks = [.. others[false], .. listing.ForeignFolders];
+        ForeignLinks = [.. others[false], .. foreignFolders];
     }
 
     private string Named(string name, string[] models) =>

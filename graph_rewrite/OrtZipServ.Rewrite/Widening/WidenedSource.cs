@@ -1,3 +1,5 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using OrtZipServ.Format;
 using OrtZipServ.Rewrite.Onnx;
@@ -12,6 +14,7 @@ internal sealed record WidenedSource(IByteSource Narrow, ElementType NarrowType)
 
     public long Length => Narrow.Length * 2;
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Read(long offset, Span<byte> into)
     {
         // The narrow values go to the second half, so widening from the front never overwrites one that is unread.
@@ -20,7 +23,15 @@ internal sealed record WidenedSource(IByteSource Narrow, ElementType NarrowType)
         ReadOnlySpan<ushort> from = MemoryMarshal.Cast<byte, ushort>(secondHalf);
         Span<uint> to = MemoryMarshal.Cast<byte, uint>(into);
         bool isFloat16 = NarrowType == ElementType.Float16;
-        for (int i = 0; i < to.Length; i++)
+        int i = 0;
+        for (; !isFloat16 && i + Vector<ushort>.Count <= to.Length; i += Vector<ushort>.Count)
+        {
+            Vector.Widen(new Vector<ushort>(from[i..]), out Vector<uint> lower, out Vector<uint> upper);
+            (lower << 16).CopyTo(to[i..]);
+            (upper << 16).CopyTo(to[(i + Vector<uint>.Count)..]);
+        }
+
+        for (; i < to.Length; i++)
         {
             to[i] = isFloat16 ? WidenedFloat16[from[i]] : (uint)from[i] << 16;
         }
