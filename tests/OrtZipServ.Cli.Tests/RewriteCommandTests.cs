@@ -33,7 +33,7 @@ public sealed class RewriteCommandTests : IDisposable
         JsonElement compressed =
             Ortzip.Run("compress", model.Save(Input), "-o", Output, "--json").AssertSucceeded().Json;
         AssertFields(
-            "input_bytes output_bytes library_bytes copied_bytes warnings dry_run lossy largest_error "
+            "input_bytes output_bytes library_bytes copied_bytes warnings notes dry_run lossy largest_error "
             + "needs_cpu_target compressed left_alone",
             compressed);
         AssertFields(

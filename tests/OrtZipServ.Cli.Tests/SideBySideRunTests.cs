@@ -57,7 +57,8 @@ public sealed class SideBySideRunTests : IDisposable
         ModelCompressor.Compress(_folder["in"], _folder["out"], new CompressOptions { Target = target });
         ModelRestorer.Restore(_folder["out"], _folder["back"]);
 
-        Assert.InRange(SideBySideRun.Compare(_folder["in"], _folder["out"], [], default)!.LargestDifference, 0, 1e-4);
-        Assert.Equal(0, SideBySideRun.Compare(_folder["in"], _folder["back"], [], default)!.LargestDifference);
+        Assert.InRange(
+            SideBySideRun.Compare(_folder["in"], _folder["out"], [], null, default)!.LargestDifference, 0, 1e-4);
+        Assert.Equal(0, SideBySideRun.Compare(_folder["in"], _folder["back"], [], null, default)!.LargestDifference);
     }
 }

@@ -18,7 +18,7 @@ public sealed class LanguageModelTests
         int[][] prompts = [.. new[] { 3, TinyLlama.Window + 5, 1, 3 }.Select(TinyLlama.Prompt)];
         int[][] expected = [.. prompts.Select(prompt => tiny.Continue(prompt, 20))];
 
-        Assert.True(expected[0].Distinct().Count() > 5, "A model that repeats itself would hide a stale cache.");
+        Assert.True(expected[1].Distinct().Count() > 5, "A model that repeats itself would hide a stale cache.");
         Assert.Equal(expected, prompts.Select(prompt => Tokens(model.Generate([prompt], Twenty))[0]));
         Assert.Equal(expected, Tokens(model.Generate(prompts, Twenty)));
     }

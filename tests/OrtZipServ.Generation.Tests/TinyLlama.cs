@@ -21,11 +21,11 @@ internal sealed class TinyLlama : IDisposable
     /// <param name="settings">Members to add to the <c>model</c> object of the configuration.</param>
     public TinyLlama(string form = "shared", string settings = "")
     {
-        SyntheticLlama.Write(Shape, _folder.Root, ElementType.Float, _ => { });
+        SyntheticLlama.Write(Shape, _folder.Root, ElementType.Float, _ => { }, allLogits: true);
         _model = ModelProto.Parser.ParseFrom(File.ReadAllBytes(_folder["model.onnx"]));
         if (form == "sliding")
         {
-            Attention(_model.Graph).First().Attribute.Add(SyntheticGraph.Attribute("local_window_size", Window));
+            Attention(_model.Graph).First().Attribute.Add(AttributeProto.Of("local_window_size", Window));
         }
 
         ModelProto reference = _model.Clone();
@@ -125,7 +125,7 @@ internal sealed class TinyLlama : IDisposable
                 graph.Input.Skip(2).ToList().ForEach(past => Axes(past)[3].DimParam = "kv_cache_dim");
                 break;
             case "sliding":
-                Attention(graph).First().Attribute.Add(SyntheticGraph.Attribute("sliding_window_cache", 1));
+                Attention(graph).First().Attribute.Add(AttributeProto.Of("sliding_window_cache", 1));
                 graph.Input.Skip(2).Take(2).ToList().ForEach(past => Axes(past)[2].DimParam = "past_sliding_length");
                 break;
             case "merged":

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Frame;
 using OrtZipServ.Cli.Measuring;
 using OrtZipServ.Cli.Synthetic;
@@ -16,7 +17,7 @@ internal sealed class BenchCommand : ToolCommand
 
     private readonly Argument<string?> _model = new("MODEL")
     {
-        Description = "An .onnx file or a model folder, compressed or not. Without it, single layers are timed.",
+        Description = $"The model: {CheckpointArguments.Forms}. Without it, single layers are timed.",
         Arity = ArgumentArity.ZeroOrOne,
     };
 
@@ -66,6 +67,7 @@ internal sealed class BenchCommand : ToolCommand
     }.Within(1);
 
     private readonly SessionArguments _session;
+    private readonly CheckpointArguments _checkpoint;
 
     public BenchCommand()
         : base(
@@ -81,6 +83,7 @@ internal sealed class BenchCommand : ToolCommand
         Add(_model);
         Array.ForEach<Option>([_tokens, _families, _layers, _synthetic, _path, _isa, _rounds, _workingSet], Add);
         _session = new SessionArguments(this);
+        _checkpoint = new CheckpointArguments(this);
     }
 
     public override ExitCode Run(ParseResult arguments, CancellationToken cancellation)
@@ -153,10 +156,11 @@ internal sealed class BenchCommand : ToolCommand
     private void RunModel(
         ParseResult arguments, SessionSettings settings, Machine machine, CancellationToken cancellation)
     {
+        CheckpointOptions? checkpoint = _checkpoint.Read(arguments, arguments.GetValue(_model));
         (ModelBenchmark result, string? note) = Workbench.Use(settings, bench =>
         {
             ModelPair pair = arguments.GetValue(_model) is { } path
-                ? ModelPair.Prepare(path, bench)
+                ? ModelPair.Prepare(path, checkpoint, bench)
                 : ModelPair.Synthesize(LlamaShape.Find(arguments.GetRequiredValue(_synthetic)!)!, bench);
             int[] lengths = Or(arguments.GetValue(_tokens), 128);
             var trial = new Trial(

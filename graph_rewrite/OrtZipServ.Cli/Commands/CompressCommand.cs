@@ -1,13 +1,14 @@
 using System.CommandLine;
+using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Frame;
 using OrtZipServ.Rewrite;
-using Spectre.Console;
 
 namespace OrtZipServ.Cli.Commands;
 
 internal sealed class CompressCommand : ToolCommand
 {
-    private readonly Argument<string> _input = new("INPUT") { Description = "An .onnx file, or a model folder." };
+    private readonly Argument<string> _input =
+        new("INPUT") { Description = $"The model: {CheckpointArguments.Forms}." };
     private readonly Option<string> _output = OutputOptions.Output();
     private readonly Option<bool> _force = OutputOptions.Force();
     private readonly Option<bool> _dryRun =
@@ -15,8 +16,18 @@ internal sealed class CompressCommand : ToolCommand
 
     private readonly Option<string> _target = new("--target")
     {
-        Description = "cpu: widen a BF16 or FP16 graph to FP32, so that it runs on the CPU. original: keep its types.",
-        DefaultValueFactory = _ => "original",
+        Description = "cpu: an FP32 graph, which a checkpoint gives by default. cuda: a checkpoint's BF16 graph. "
+            + "original: an ONNX model's own types, its default.",
+    };
+
+    private readonly Option<int?> _context = new Option<int?>("--context")
+    {
+        Description = "The most tokens that a checkpoint's model will hold. [default: its own limit, up to 131072]",
+    }.Within(2);
+
+    private readonly Option<bool> _allLogits = new("--all-logits")
+    {
+        Description = "Have a checkpoint's model give logits for every position, and not only for the last.",
     };
 
     private readonly Option<bool> _round = new("--round-to-bf16")
@@ -42,18 +53,23 @@ internal sealed class CompressCommand : ToolCommand
         HelpName = "file",
     };
 
+    private readonly CheckpointArguments _checkpoint;
+
     public CompressCommand()
         : base(
             "compress",
             "Compress a model's weights, losslessly.",
+            "ortzip compress Qwen/Qwen3-4B -o qwen",
+            "ortzip compress checkpoints/gemma -o gemma-cuda --target cuda",
             "ortzip compress llama-fp32 -o llama-zip",
             "ortzip compress llama-bf16 -o llama-zip --target cpu",
             "ortzip compress model.onnx -o small.onnx --exclude lm_head",
             "ortzip compress model.onnx --dry-run --json")
     {
-        _target.AcceptOnlyFromAmong("cpu", "original");
+        _target.AcceptOnlyFromAmong("cpu", "cuda", "original");
         Add(_input);
         Array.ForEach<Option>([_output, _force, _target, _round, _include, _exclude, _only, _dryRun], Add);
+        _checkpoint = new CheckpointArguments(this, _context, _allLogits);
     }
 
     public override ExitCode Run(ParseResult arguments, CancellationToken cancellation)
@@ -74,79 +90,46 @@ internal sealed class CompressCommand : ToolCommand
             throw new CommandException("No output is named. Pass -o OUTPUT, or --dry-run.", ExitCode.Usage);
         }
 
-        CompressionReport report = ProgressBar.Show(progress =>
-            ModelCompressor.Compress(arguments.GetRequiredValue(_input), output, options, progress, cancellation));
+        CompressionReport report = ProgressBar.Show(progress => Compress(arguments, options, progress, cancellation));
         if (WantsJson(arguments))
         {
             JsonOutput.Print(report);
         }
         else
         {
-            Print(report, output);
+            CompressionPrinter.Print(report, output);
         }
 
         Warnings.Print(report.Warnings);
         return ExitCode.Success;
     }
 
-    private static void Print(CompressionReport report, string? output)
+    private CompressionReport Compress(
+        ParseResult arguments,
+        CompressOptions options,
+        IProgress<RewriteProgress> progress,
+        CancellationToken cancellation)
     {
-        PrintLeftAlone(report);
-        long weights = report.Compressed.Where(tensor => tensor.SharedWith is null)
-            .Sum(tensor => tensor.Shape.Aggregate((a, b) => a * b));
-        double bits = 8.0 * report.Compressed.Sum(tensor => tensor.CompressedBytes) / weights;
-        Console.WriteLine(
-            $"{(report.DryRun ? "Would compress" : "Compressed")} {Terminal.Count(report.Compressed.Count, "tensor")}, "
-            + $"{weights:N0} weights, to {bits:F2} bits a weight.");
-        string size = (report.DryRun ? "about " : "") + Terminal.Size(report.OutputBytes);
-        string library = report.LibraryBytes > 0
-            ? $", plus {Terminal.Size(report.LibraryBytes)} of native library"
-            : "";
-        Terminal.Out.MarkupLine(
-            $"Size: {Terminal.Size(report.InputBytes)} -> [bold]{size}[/] "
-            + $"({100.0 * report.OutputBytes / report.InputBytes:F1}%){library}");
-        if (report.CopiedBytes > 0)
+        (string input, string? output) = (arguments.GetRequiredValue(_input), arguments.GetValue(_output));
+        string? target = arguments.GetValue(_target);
+        if (_checkpoint.Read(arguments, input) is { } checkpoint)
         {
-            Console.WriteLine(
-                $"{(report.DryRun ? "Would also copy" : "Also copied")} {Terminal.Size(report.CopiedBytes)} of files "
-                + "that no graph reads.");
+            checkpoint = checkpoint.With(
+                target == "cuda" ? CheckpointTarget.Cuda : CheckpointTarget.Cpu,
+                arguments.GetValue(_context),
+                arguments.GetValue(_allLogits));
+            return target != "original" && options.Only.Count == 0
+                ? CheckpointCompressor.Compress(input, output, checkpoint, options, progress, cancellation)
+                : throw new CommandException(
+                    $"{(options.Only.Count > 0 ? "--only" : "--target original")} is for ONNX models, and "
+                    + $"'{input}' is a checkpoint. Leave it out.",
+                    ExitCode.Usage);
         }
 
-        if (report.Lossy)
-        {
-            Terminal.Out.MarkupLine(
-                "[yellow]This is lossy:[/] "
-                + $"{Terminal.Count(report.Compressed.Count(t => t.RoundingError is not null), "tensor")} "
-                + $"rounded to BF16. The largest error is {report.LargestError:G3}.");
-        }
-
-        Console.WriteLine(report.DryRun
-            ? "Dry run: nothing was written."
-            : $"Wrote {Terminal.Printable(output!)}. Every blob was decoded and compared, bit for bit.");
-        if (report.NeedsCpuTarget)
-        {
-            Console.WriteLine(
-                "Hint: this graph computes in BF16, which runs only on CUDA. To run it on the CPU, pass --target cpu.");
-        }
-    }
-
-    private static void PrintLeftAlone(CompressionReport report)
-    {
-        bool severalFiles =
-            report.LeftAlone.Concat<TensorReport>(report.Compressed).DistinctBy(tensor => tensor.Model).Count() > 1;
-        foreach (IGrouping<string, SkippedTensor> group in report.LeftAlone.GroupBy(tensor => tensor.Detail))
-        {
-            Console.WriteLine(Terminal.Printable(
-                $"{Terminal.Count(group.Count(), "tensor")} left alone ({Terminal.Size(group.Sum(t => t.Bytes))}). "
-                + $"{(group.Count() == 1 ? "It" : "Each")} {group.Key}:"));
-            foreach (SkippedTensor tensor in group)
-            {
-                Console.WriteLine(Terminal.Printable(
-                    $"  {(severalFiles ? $"{tensor.Model}: " : "")}{tensor.Name}  {tensor.Type} "
-                    + $"[{string.Join(", ", tensor.Shape)}]"));
-            }
-
-            Console.WriteLine();
-        }
+        CompressionReport report = target != "cuda"
+            ? ModelCompressor.Compress(input, output, options, progress, cancellation)
+            : throw CheckpointArguments.NotOne(input, "--target cuda");
+        report.Notes = CheckpointFiles.HintFor(input) is { } hint ? [hint] : [];
+        return report;
     }
 }

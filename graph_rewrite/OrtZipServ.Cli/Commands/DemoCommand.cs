@@ -1,4 +1,5 @@
 using System.CommandLine;
+using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Frame;
 using OrtZipServ.Cli.Measuring;
 using OrtZipServ.Cli.Synthetic;
@@ -19,28 +20,32 @@ internal sealed class DemoCommand : ToolCommand
 
     private readonly Argument<string?> _model = new("MODEL")
     {
-        Description = "An .onnx file or a model folder. Without it, a Llama-shaped model with synthetic weights.",
+        Description = $"The model: {CheckpointArguments.Forms}. Without it, a Llama with synthetic weights.",
         Arity = ArgumentArity.ZeroOrOne,
     };
 
     private readonly SessionArguments _session;
+    private readonly CheckpointArguments _checkpoint;
 
     public DemoCommand()
         : base("demo", "Compress a model, generate before and after, and compare.", "ortzip demo", "ortzip demo llama")
     {
         Add(_model);
         _session = new SessionArguments(this);
+        _checkpoint = new CheckpointArguments(this);
     }
 
     public override ExitCode Run(ParseResult arguments, CancellationToken cancellation)
     {
         SessionSettings settings = _session.Read(arguments);
         string? path = arguments.GetValue(_model);
-        ModelFiles? files = path is null ? null : ModelLoader.Locate(path);
-        TextTokenizer? tokenizer = files is not null && TextTokenizer.Exists(files) ? TextTokenizer.Load(files) : null;
+        CheckpointOptions? checkpoint = _checkpoint.Read(arguments, path);
+        TextTokenizer? tokenizer = null;
         (ModelBenchmark result, string? note) = Workbench.Use(settings, bench =>
         {
-            ModelPair pair = path is null ? ModelPair.Synthesize(Shape, bench) : ModelPair.Prepare(path, bench);
+            ModelPair pair =
+                path is null ? ModelPair.Synthesize(Shape, bench) : ModelPair.Prepare(path, checkpoint, bench);
+            tokenizer = TextTokenizer.Exists(pair.Original.Files) ? TextTokenizer.Load(pair.Original.Files) : null;
             int[] prompt = tokenizer?.EncodePrompt(Prompt) ?? pair.ArbitraryPrompt(ArbitraryPromptLength);
             var trial = new Trial(pair.Original.Files, settings, prompt, NewTokens, []);
             return (ModelBenchmark.Run(pair, trial, rounds: 1, bench), pair.Note);

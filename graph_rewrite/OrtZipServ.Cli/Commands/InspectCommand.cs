@@ -1,4 +1,5 @@
 using System.CommandLine;
+using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Frame;
 using OrtZipServ.Cli.Inspection;
 using OrtZipServ.Rewrite;
@@ -11,7 +12,7 @@ internal sealed class InspectCommand : ToolCommand
 {
     private readonly Argument<string> _model = new("MODEL")
     {
-        Description = "An .onnx file or a model folder, compressed or not.",
+        Description = $"The model: {CheckpointArguments.Forms}, compressed or not.",
     };
 
     private readonly Option<string> _html = new("--html")
@@ -21,6 +22,7 @@ internal sealed class InspectCommand : ToolCommand
     };
 
     private readonly Option<bool> _force = OutputOptions.Force();
+    private readonly CheckpointArguments _checkpoint;
 
     public InspectCommand()
         : base(
@@ -33,14 +35,21 @@ internal sealed class InspectCommand : ToolCommand
         Add(_model);
         Add(_html);
         Add(_force);
+        _checkpoint = new CheckpointArguments(this);
     }
 
     public override ExitCode Run(ParseResult arguments, CancellationToken cancellation)
     {
         string? html = arguments.GetValue(_html);
+        string input = arguments.GetRequiredValue(_model);
+
+        // The BF16 graph holds a checkpoint's tensors as they are stored, so its sizes are the ones that users know.
+        CheckpointOptions? checkpoint = _checkpoint.Read(arguments, input)?.With(CheckpointTarget.Cuda);
         InspectionReport report = FileErrors.Explained(() =>
         {
-            using var models = ModelSet.Open(arguments.GetRequiredValue(_model));
+            using ModelSet models = checkpoint is null
+                ? ModelSet.Open(input)
+                : ProgressBar.Show(progress => Checkpoint.OpenModels(input, checkpoint, null, progress, cancellation));
             PageFile? page = html is null ? null : new PageFile(html, models, arguments.GetValue(_force));
             InspectionReport found =
                 ProgressBar.Show(progress => InspectionReport.Of(models, new WorkMeter(progress, cancellation)));

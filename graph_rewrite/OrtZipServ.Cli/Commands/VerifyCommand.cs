@@ -1,4 +1,5 @@
 using System.CommandLine;
+using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Frame;
 using OrtZipServ.Cli.Verification;
 using OrtZipServ.Rewrite;
@@ -9,7 +10,8 @@ internal sealed class VerifyCommand : ToolCommand
 {
     private readonly Argument<string[]> _models = new("MODELS")
     {
-        Description = "ORIGINAL COMPRESSED, to compare every weight; or COMPRESSED alone, to check its checksums.",
+        Description = "ORIGINAL COMPRESSED, to compare every weight; or COMPRESSED alone, to check its checksums. "
+            + $"ORIGINAL is {CheckpointArguments.Forms}.",
         Arity = new ArgumentArity(1, 2),
     };
 
@@ -24,17 +26,20 @@ internal sealed class VerifyCommand : ToolCommand
         HelpName = "file",
     };
 
+    private readonly CheckpointArguments _checkpoint;
+
     public VerifyCommand()
         : base(
             "verify",
             "Prove that a compressed model holds the original's weights, bit for bit. Exits with 0 or 1.",
-            "ortzip verify llama-fp32 llama-zip",
+            "ortzip verify Qwen/Qwen3-4B qwen",
             "ortzip verify llama-fp32 llama-zip --run",
             "ortzip verify llama-zip")
     {
         Add(_models);
         Add(_run);
         Add(_only);
+        _checkpoint = new CheckpointArguments(this);
     }
 
     public override ExitCode Run(ParseResult arguments, CancellationToken cancellation)
@@ -49,8 +54,10 @@ internal sealed class VerifyCommand : ToolCommand
                 ExitCode.Usage);
         }
 
-        VerificationReport report = ProgressBar.Show(progress => compares
-            ? ModelVerifier.Verify(models[0], models[1], only, progress, cancellation)
+        CheckpointOptions? checkpoint = _checkpoint.Read(arguments, compares && only is [] ? models[0] : null);
+        VerificationReport report = ProgressBar.Show(progress => checkpoint is not null
+            ? CheckpointCompressor.Verify(models[0], models[1], checkpoint, progress, cancellation)
+            : compares ? ModelVerifier.Verify(models[0], models[1], only, progress, cancellation)
             : ModelVerifier.VerifyChecksums(models[0], progress, cancellation));
         bool json = WantsJson(arguments);
         if (!json)
@@ -62,7 +69,7 @@ internal sealed class VerifyCommand : ToolCommand
 
         // Rounded weights differ by design, and what that does to the outputs is worth seeing.
         RunResult? run = arguments.GetValue(_run) && (report.Ok || report.Lossy)
-            ? SideBySideRun.Compare(models[0], models[1], only, cancellation)
+            ? SideBySideRun.Compare(models[0], models[1], only, checkpoint, cancellation)
             : null;
         bool ok = report.Ok && run is not { Ok: false };
         if (json)

@@ -13,4 +13,13 @@ internal static class Warnings
             Terminal.Error.MarkupLine($"[yellow]Warning:[/] {Terminal.Escape(warning)}");
         }
     }
+
+    /// <summary>Prints a remark on stderr, if there is one.</summary>
+    public static void PrintNote(string? note)
+    {
+        if (note is not null)
+        {
+            Terminal.Error.MarkupLine($"[dim]{Terminal.Escape(note)}[/]");
+        }
+    }
 }

@@ -1,3 +1,4 @@
+using OrtZipServ.Checkpoints.Graph;
 using OrtZipServ.Cli.Synthetic;
 using OrtZipServ.Rewrite.Onnx;
 
@@ -30,15 +31,14 @@ internal sealed record ExpertLayer(int Experts = 128) : LayerShape("qwen3-30b-a3
     }
 
     /// <summary>Adds the node as the GenAI builder writes it, and gives its output's name.</summary>
-    public string AddTo(SyntheticGraph graph, string input) => graph.Node(
-        SyntheticGraph.ContribDomain,
+    public string AddTo(GraphWriter graph, GaussianTensors tensors, string input, ElementType type) => graph.Contrib(
         "MoE",
         [
             input,
-            graph.Input(LogitsName, graph.Type, "tokens", Experts),
-            graph.Gaussian("gate_up", Experts, 2 * Rows, Depth),
+            graph.Input(LogitsName, type, "tokens", Experts),
+            tensors.AddTo(graph, "gate_up", type, Experts, 2 * Rows, Depth),
             "",
-            graph.Gaussian("down", Experts, Depth, Rows),
+            tensors.AddTo(graph, "down", type, Experts, Depth, Rows),
         ],
         [Name],
         AttributeProto.Of("k", Chosen),

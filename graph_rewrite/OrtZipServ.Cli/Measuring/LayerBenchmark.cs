@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using OrtZipServ.Checkpoints.Graph;
 using OrtZipServ.Cli.Synthetic;
 using OrtZipServ.Generation;
 using OrtZipServ.Rewrite.Onnx;
@@ -110,21 +111,16 @@ internal sealed class LayerBenchmark(Workbench bench, Machine machine, long work
     private string WriteModel(LayerShape layer, int matrices, Action onProgress)
     {
         ElementType type = bench.DenseType;
-        using var graph = new SyntheticGraph(bench["dense"], type, _ => onProgress());
-        graph.Input(LayerSession.InputName, type, "tokens", layer.Depth);
-        if (layer is ExpertLayer experts)
-        {
-            graph.Output(experts.AddTo(graph, LayerSession.InputName), "tokens", layer.OutputWidth);
-            return graph.Save();
-        }
+        (GraphWriter graph, GaussianTensors tensors) = (new(), new());
+        string input = graph.Input(LayerSession.InputName, type, "tokens", layer.Depth);
+        string Product(int matrix) =>
+            graph.Node("MatMul", [input, tensors.AddTo(graph, $"weight_{matrix}", type, layer.Depth, layer.Rows)]);
 
-        for (int matrix = 0; matrix < matrices; matrix++)
-        {
-            string weight = graph.Gaussian($"weight_{matrix}", layer.Depth, layer.Rows);
-            graph.Output(graph.Node("MatMul", [LayerSession.InputName, weight]), "tokens", layer.Rows);
-        }
-
-        return graph.Save();
+        string[] outputs = layer is ExpertLayer experts
+            ? [experts.AddTo(graph, tensors, input, type)]
+            : [.. Enumerable.Range(0, matrices).Select(Product)];
+        Array.ForEach(outputs, output => graph.Output(output, type, "tokens", layer.OutputWidth));
+        return GaussianTensors.Save(graph.Model, bench["dense"], _ => onProgress());
     }
 
     private List<Round> Alternate(LayerSession ours, LayerSession peer, BandwidthProbe? probe)

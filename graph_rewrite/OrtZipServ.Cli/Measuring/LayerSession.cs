@@ -54,7 +54,7 @@ internal sealed class LayerSession : IDisposable
 
         _values = [input, output, product, .. _routings];
         ushort[] bits = new ushort[tokens * _shape.Depth];
-        new GaussianWeights(seed: 2).Fill(bits);
+        GaussianWeights.Fill(first: 1UL << 63, bits);
         _binding.BindInput(InputName, Filled(input, bits));
         _binding.SynchronizeBoundInputs();
 

@@ -1,4 +1,5 @@
 using Microsoft.ML.OnnxRuntime;
+using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Frame;
 using OrtZipServ.Generation;
 using OrtZipServ.Rewrite.Onnx;
@@ -11,13 +12,20 @@ internal static class ModelLoader
 {
     public static ModelFiles Locate(string path)
     {
+        if (Checkpoint.IsNamedBy(path))
+        {
+            throw new CommandException(
+                $"'{path}' {(Path.Exists(path) ? "is" : "does not exist, but may name")} a checkpoint, which has to be "
+                + $"compressed before it runs: ortzip compress {path} -o FOLDER");
+        }
+
         try
         {
             return ModelFiles.Locate(path);
         }
         catch (FileNotFoundException) when (Directory.Exists(path))
         {
-            // The rewriter's reader knows what else a folder may hold, such as safetensors or GGUF, and throws.
+            // The rewriter's reader knows what else a folder may hold, such as GGUF, and throws.
             ModelSet.Open(path).Dispose();
             throw;
         }

@@ -1,3 +1,4 @@
+using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Synthetic;
 using OrtZipServ.Generation;
 using OrtZipServ.Rewrite.Patterns;
@@ -44,6 +45,20 @@ internal sealed record ModelPair(ModelCopy Original, ModelCopy Compressed, strin
         {
             Note = $"The weights are synthetic: {shape.Weights / 1e6:F0} million seeded Gaussian BF16 values.",
         };
+    }
+
+    /// <param name="input">What the user named.</param>
+    /// <param name="checkpoint">How to get it, if it is a checkpoint.</param>
+    /// <param name="bench">Where to work.</param>
+    public static ModelPair Prepare(string input, CheckpointOptions? checkpoint, Workbench bench)
+    {
+        if (checkpoint is null)
+        {
+            return Prepare(input, bench);
+        }
+
+        bench.Compress(input, checkpoint, bench["built"]);
+        return Prepare(bench["built"], bench) with { Note = "The original is the checkpoint's graph, uncompressed." };
     }
 
     public static ModelPair Prepare(string path, Workbench bench)

@@ -1,3 +1,4 @@
+using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Frame;
 using OrtZipServ.Generation;
 using OrtZipServ.Rewrite;
@@ -43,6 +44,14 @@ internal sealed class Workbench(SessionSettings settings, Action<string, double>
         return ModelCompressor.Compress(
             input, output, options, new ProgressBar((_, done) => onProgress(done)), cancellation);
     }
+
+    /// <summary>Does the same for a checkpoint.</summary>
+    public void Compress(string checkpoint, CheckpointOptions options, string output) => CheckpointCompressor.Compress(
+        checkpoint,
+        output,
+        options.With(settings.Device == Device.Cuda ? CheckpointTarget.Cuda : CheckpointTarget.Cpu),
+        progress: new ProgressBar(Report),
+        cancellationToken: cancellation);
 
     public void Restore(string input, string output) => ModelRestorer.Restore(
         input, output, progress: new ProgressBar(Report), cancellationToken: cancellation);

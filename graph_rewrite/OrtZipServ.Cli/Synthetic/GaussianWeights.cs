@@ -2,33 +2,30 @@ using System.Runtime.CompilerServices;
 
 namespace OrtZipServ.Cli.Synthetic;
 
-/// <summary>An endless seeded stream of Gaussian BF16 values with a standard deviation of 0.02.</summary>
-internal sealed class GaussianWeights(ulong seed)
+/// <summary>An endless, fixed sequence of Gaussian BF16 values with a standard deviation of 0.02.</summary>
+internal static class GaussianWeights
 {
     private const double Sigma = 0.02;
 
     // Drawing from a table of samples is many times faster than transforming each draw, and models have billions.
     private static readonly ushort[] Samples = CreateSamples();
 
-    private ulong _state = seed;
-
     /// <summary>The upper half of the nearest float that is a BF16.</summary>
     public static ushort ToBFloat16(double value) =>
         (ushort)((BitConverter.SingleToUInt32Bits((float)value) + 0x8000) >> 16);
 
+    /// <summary>The values from place <paramref name="first"/> on.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Fill(Span<ushort> values)
+    public static void Fill(ulong first, Span<ushort> values)
     {
         ushort[] samples = Samples;
-        ulong state = _state;
         for (int index = 0; index < values.Length; index++)
         {
-            // Knuth's MMIX generator, of which only the top bits are good.
-            state = (state * 6364136223846793005) + 1442695040888963407;
-            values[index] = samples[state >> 48];
+            // SplitMix64's hash of the place, as far as its top bits need.
+            ulong bits = (first + (ulong)index) * 0x9E3779B97F4A7C15;
+            bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9;
+            values[index] = samples[((bits ^ (bits >> 27)) * 0x94D049BB133111EB) >> 48];
         }
-
-        _state = state;
     }
 
     private static ushort[] CreateSamples()

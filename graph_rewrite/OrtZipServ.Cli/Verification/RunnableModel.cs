@@ -9,7 +9,7 @@ using OrtZipServ.Rewrite.Widening;
 namespace OrtZipServ.Cli.Verification;
 
 /// <summary>
-/// A model that the CPU provider loads: the file itself, or a temporary copy that is widened to FP32.
+/// A model that the CPU provider loads: the file itself, or a temporary copy in FP32.
 /// </summary>
 internal sealed class RunnableModel : IDisposable
 {
@@ -18,7 +18,7 @@ internal sealed class RunnableModel : IDisposable
     public RunnableModel(ModelFile file, bool widen, CancellationToken cancellation)
     {
         Name = FullPath = file.FullPath;
-        if (!widen)
+        if (!widen && file.IsStored)
         {
             return;
         }

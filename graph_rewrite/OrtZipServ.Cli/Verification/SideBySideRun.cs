@@ -1,6 +1,8 @@
 using System.Runtime.InteropServices;
 using Microsoft.ML.OnnxRuntime;
 using Microsoft.ML.OnnxRuntime.Tensors;
+using OrtZipServ.Checkpoints;
+using OrtZipServ.Checkpoints.Graph;
 using OrtZipServ.Cli.Frame;
 using OrtZipServ.Rewrite.Reading;
 
@@ -12,10 +14,16 @@ namespace OrtZipServ.Cli.Verification;
 internal static class SideBySideRun
 {
     public static RunResult? Compare(
-        string original, string compressed, IReadOnlyList<string> only, CancellationToken cancellation)
+        string original,
+        string compressed,
+        IReadOnlyList<string> only,
+        CheckpointOptions? checkpoint,
+        CancellationToken cancellation)
     {
-        using var originals = ModelSet.Open(original, only);
         using var models = ModelSet.Open(compressed);
+        using ModelSet originals = checkpoint is null
+            ? ModelSet.Open(original, only)
+            : Checkpoint.OpenModels(original, checkpoint, GraphOptions.Of(models), progress: null, cancellation);
         List<RunResult> results = [];
         foreach ((string name, ModelFile? before, ModelFile? after) in ModelPair.Match(originals, models))
         {
