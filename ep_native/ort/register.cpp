@@ -1,6 +1,5 @@
 #include "ort/register.h"
 
-#include <algorithm>
 #include <string_view>
 #include <vector>
 
@@ -18,13 +17,6 @@ bool TakesFloat16OnCpu(const CustomOp& op) {
          std::string_view(op.GetExecutionProviderType(&op)) != "CUDAExecutionProvider";
 }
 
-bool HasCudaKernel(const CustomOp& op, const std::vector<CustomOp>& ops) {
-  return std::ranges::any_of(ops, [&](const CustomOp& other) {
-    return std::string_view(other.GetName(&other)) == op.GetName(&op) &&
-           std::string_view(other.GetExecutionProviderType(&other)) == "CUDAExecutionProvider";
-  });
-}
-
 }  // namespace
 
 OrtCustomOpDomain* Domain() {
@@ -37,7 +29,7 @@ OrtCustomOpDomain* Domain() {
       AddCudaOps(ops);
       provider::AddOps(ops);
       for (const CustomOp& op : ops) {
-        if (!TakesFloat16OnCpu(op) || !HasCudaKernel(op, ops)) domain.Add(&op);
+        if (!TakesFloat16OnCpu(op)) domain.Add(&op);
       }
     }
   };

@@ -19,7 +19,7 @@ inline float Unless(bool is_beyond, float x, float bound) {
 inline float Least(float x, float bound) { return Unless(x > bound, x, bound); }
 inline float Greatest(float x, float bound) { return Unless(x < bound, x, bound); }
 
-// e^x to within 2 units in the last place, for x from -87 to 88. Above that it is infinite, and below it stays near
+// e^x to within 2 units in the last place, for x from -87 to 88. From 88.4 it is infinite, and below it stays near
 // 1e-38. The C library's does not vectorise, and its last bit differs from one platform to another.
 inline float Exp(float x) {
   constexpr float kRounder = 0x1.8p23F;  // adding it leaves the nearest integer in the low bits
