@@ -34,6 +34,19 @@ public sealed class BenchCommandTests
     }
 
     [Fact]
+    public void Bench_TimesALayerOfExpertsAgainstOnnxRuntimesMoE()
+    {
+        JsonElement json = Ortzip
+            .Run("bench", "--layers", "experts", "--tokens", "17", "--working-set", "1", "--rounds", "1", "--json")
+            .AssertSucceeded().Json;
+
+        JsonElement result = Assert.Single(json.At("results").Items());
+        Assert.Equal("ONNX Runtime's FP32 MoE", json.At("peer").GetString());
+        Assert.Equal("qwen3-30b-a3b experts 24", $"{result.At("family")} {result.At("layer")} {result.At("matrices")}");
+        Assert.InRange(result.At("compressed_bytes").GetDouble() / (24 * 768 * 2048 * sizeof(ushort)), 0.68, 0.72);
+    }
+
+    [Fact]
     public void Bench_ComparesACompressedModelWithItsRestoredOriginal()
     {
         using var tiny = new TinyLlama();

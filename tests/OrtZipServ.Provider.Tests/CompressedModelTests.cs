@@ -46,6 +46,20 @@ public sealed class CompressedModelTests
     }
 
     [Fact]
+    public void ZipMoE_RunsOnTheProvider()
+    {
+        var layer = new MoeLayer(Experts: 8, Hidden: 8);
+        ZipGraph model = layer.ToZipGraph(ElementType.Float);
+        model.Graph.Input.RemoveAt(1);
+        model.Graph.Node[0].Input[1] = "x";
+        using var session = TestSession.WithProvider(model);
+        using var plain = TestSession.With(model, options => options.RegisterZipServ());
+
+        Assert.Equal(plain.Run([5, 8]).Values, session.Run([5, 8]).Values);
+        Assert.Equal(["ZipMoE"], session.ClaimedOperators());
+    }
+
+    [Fact]
     public void ADamagedBlob_FailsSessionCreation()
     {
         _blob[1000] ^= 1;

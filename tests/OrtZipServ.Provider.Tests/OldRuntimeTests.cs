@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Provider.Tests;
@@ -5,7 +6,7 @@ namespace OrtZipServ.Provider.Tests;
 public sealed class OldRuntimeTests
 {
     [Fact]
-    public void BothCustomOps_RunOnARuntimeWithoutPluginProviders()
+    public void ZipMatMulAndZipGather_RunOnARuntimeWithoutPluginProviders()
     {
         const int Rows = 100, Depth = 70;
         ushort[] weights = Weights.WithOutliers(Rows, Depth);
@@ -28,6 +29,28 @@ public sealed class OldRuntimeTests
                select x.Zip(row).Aggregate(0f, (sum, pair) => MathF.FusedMultiplyAdd(pair.First, pair.Second, sum)),
         ];
         Assert.Equal($"1.20.1\n{Convert.ToHexString(Weights.Bytes(expected))}\n", printed);
+    }
+
+    [Fact]
+    public void ZipMoE_RunsOnARuntimeThatHasNoMoEOnTheCpu()
+    {
+        var layer = new MoeLayer(Experts: 8, Hidden: 8) { HasBiases = true };
+        ushort[] row = Weights.Gaussian(1, 8, sigma: 1);
+        ZipGraph model = layer.ToZipGraph(ElementType.Float);
+        model.Graph.Input.Clear();
+        model.Input("indices", ElementType.Int64, ["tokens"])
+            .Gather(Weights.ToBlob(row, 1, 8), ElementType.Float, y: "x");
+        model.Graph.Node[0].Input[1] = "x";
+        model.Graph.Node.Replace(model.Graph.Node.Reverse());
+        using var folder = new TemporaryFolder();
+        File.WriteAllBytes(folder["model.onnx"], model.ToModelBytes());
+
+        string printed =
+            Programs.Run("OrtZipServ.OldRuntimeHost", ZipServLibrary.FindPath(), folder["model.onnx"], "0");
+
+        float[] x = Array.ConvertAll(row, Weights.ToSingle);
+        float[] y = MemoryMarshal.Cast<byte, float>(Convert.FromHexString(printed.Split('\n')[1])).ToArray();
+        Assert.Equal(layer.Reference(x, x), y, (a, b) => Math.Abs(a - b) < 1e-5);
     }
 
     [Fact]

@@ -12,7 +12,7 @@ add_compile_options(-O0)  # for the tests alone, which then compile sooner
 add_library(test_support OBJECT support.cpp)
 target_link_libraries(test_support PUBLIC ortzip_cpu GTest::gtest_main)
 
-add_executable(kernel_tests blob_test.cpp elements_test.cpp encoder_test.cpp kernels_test.cpp split_test.cpp)
+add_executable(kernel_tests blob_test.cpp elements_test.cpp encoder_test.cpp kernels_test.cpp moe_test.cpp split_test.cpp)
 target_compile_definitions(kernel_tests PRIVATE ORTZIP_GOLDEN="${PROJECT_SOURCE_DIR}/tests/golden")
 target_link_libraries(kernel_tests PRIVATE test_support)
 add_test(NAME kernels COMMAND kernel_tests)
