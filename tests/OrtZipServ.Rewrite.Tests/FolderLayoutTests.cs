@@ -15,6 +15,7 @@ public sealed class FolderLayoutTests : RewriteTest
         AssertRefused("has no model 'a.onnx'", Folder["in"], Folder["out"], new CompressOptions { Only = ["a.onnx"] });
 
         string[] only = ["onnx/model.onnx"];
+        AssertRefused("drop --only", Folder["in/onnx/model.onnx"], options: new CompressOptions { Only = only });
         ModelCompressor.Compress(Folder["in"], Folder["out"], new CompressOptions { Only = only });
         Assert.Equal(["onnx", "tokenizer.json"], FolderContents.Names(Folder["out"]));
         Assert.Equal(["model.onnx", "model.onnx.data"], FolderContents.Names(Folder["out/onnx"]));

@@ -100,7 +100,7 @@ public sealed class GenAIFolderTests : RewriteTest
         static string Sharing(int offset) => Config.Replace("\"filename\": \"model.onnx\",", $$"""
             "filename": "model.onnx", "shared_initializers": [{
                 "name": "table", "data_file": "model.onnx.data", "offset": "{{offset}}", "length": "65536",
-                "data_type": 1, "shape": [128, 128] }],
+                "data_type": 1.0, "shape": [128, 128] }],
             """);
         File.WriteAllText(Folder["in/genai_config.json"], Sharing(0));
         AssertRefused("the entry 'table' of shared_initializers", Folder["in"], Folder["out"]);

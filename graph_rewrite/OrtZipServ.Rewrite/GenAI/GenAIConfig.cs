@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text;
 using System.Text.Encodings.Web;
 using System.Text.Json;
@@ -80,14 +81,19 @@ internal sealed class GenAIConfig
         name is JsonValue value && value.TryGetValue(out string? path) && path.Length > 0
         && !path.Contains('\0', StringComparison.Ordinal) ? Path.GetFullPath(path, folder) : null;
 
+    /// <summary>A whole number that is not negative, in any spelling, or null.</summary>
+    public static long? WholeNumber(JsonNode? node) =>
+        long.TryParse(node?.ToString(), NumberStyles.Float, CultureInfo.InvariantCulture, out long value) && value >= 0
+            ? value
+            : null;
+
     /// <summary>
     /// The whole number at <paramref name="keys"/> in <paramref name="model"/>'s section, else in the decoder's.
     /// </summary>
     public long? Number(string model, params string[] keys) => Models.Where(named => named.FullPath == model)
         .Select(named => named.Section).Append(_decoder)
         .Select(section => keys.Aggregate<string, JsonNode?>(section, (node, key) => (node as JsonObject)?[key]))
-        .Select(node => node is JsonValue value && value.TryGetValue(out long number) ? number : (long?)null)
-        .FirstOrDefault(number => number is not null);
+        .Select(WholeNumber).FirstOrDefault(number => number is not null);
 
     /// <summary>
     /// Has every session load <paramref name="name"/>, beside any other library, in place of an earlier one of ours.

@@ -84,14 +84,12 @@ internal static class SharedInitializers
     private static TensorProto? Find(ModelFile model, string name) =>
         model.Model.Graph.Initializer.FirstOrDefault(tensor => tensor.Name == name);
 
-    private static long? Number(JsonNode? node) =>
-        long.TryParse(node?.ToString(), NumberStyles.None, CultureInfo.InvariantCulture, out long value) ? value : null;
-
     private static bool Holds(JsonObject entry, TensorProto tensor, string folder, CancellationToken cancellation)
     {
         string path = FileOf(entry, folder);
-        var range = new DataRange(path, Number(entry["offset"]) ?? 0, Number(entry["length"]) ?? 0, open: null);
-        return Number(entry["data_type"]) == (long)tensor.DataType
+        long Number(string key) => GenAIConfig.WholeNumber(entry[key]) ?? 0;
+        var range = new DataRange(path, Number("offset"), Number("length"), open: null);
+        return Number("data_type") == (long)tensor.DataType
             && (range.Equals(tensor.Source)
                 || (new FileInfo(RealPath.Of(path)) is { Exists: true } file
                     && range.Length <= file.Length - range.Start

@@ -59,6 +59,10 @@ internal sealed class ModelSet : IDisposable
             {
                 set.LoadFolder(only);
             }
+            else if (only is { Count: > 0 })
+            {
+                throw new ModelException($"'{set.FullPath}' is not a folder. Give its folder, or drop --only.");
+            }
             else
             {
                 set._models.Add(ModelFile.Open(RequireExists(set.FullPath)));
