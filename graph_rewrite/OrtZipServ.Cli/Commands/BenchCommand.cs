@@ -106,7 +106,7 @@ internal sealed class BenchCommand : ToolCommand
         {
             // A result must say how many threads it had, and ONNX Runtime does not tell its own choice.
             Threads = settings.Threads > 0 ? settings.Threads : Environment.ProcessorCount,
-            Entries = new Dictionary<string, string>
+            Entries = new Dictionary<string, string>(settings.Entries)
             {
                 ["ortzipserv.path"] = arguments.GetValue(_path)?.ToLowerInvariant() ?? "auto",
                 ["ortzipserv.cpu_isa"] = arguments.GetValue(_isa)?.ToLowerInvariant() ?? "auto",

@@ -20,7 +20,7 @@ internal sealed class SelfTestCommand : ToolCommand
             "ortzip selftest --device cuda")
     {
         Add(_noTiming);
-        _session = new SessionArguments(this);
+        _session = new SessionArguments(this, exactOnly: true);
     }
 
     public override ExitCode Run(ParseResult arguments, CancellationToken cancellation)

@@ -37,6 +37,9 @@ internal sealed record Trial(
             RedirectStandardInput = true,
             RedirectStandardOutput = true,
             RedirectStandardError = true,
+
+            // Recompiling in the background would take a core from the session's threads during so short a run.
+            Environment = { ["DOTNET_TieredCompilation"] = "0" },
         })!;
         using CancellationTokenRegistration stop = cancellation.Register(process.Kill);
         process.StandardInput.Write(JsonSerializer.Serialize(this));
