@@ -158,6 +158,14 @@ public sealed class MoeTests
     }
 
     [Fact]
+    public void AFloatNode_RunsOnTheCpu()
+    {
+        using var session = new CudaSession(Small.ToZipGraph(ElementType.Float), "session.disable_cpu_ep_fallback=0");
+        Check(Small, session, Harness.Activations(12, ElementType.Float), ElementType.Float);
+        session.AssertLaunched();
+    }
+
+    [Fact]
     public void WeightsBeyondFloat16_AreRefused()
     {
         ushort[] Huge(int fc) => [.. Small.Stack(fc).Select(_ => Weights.Round(1e30))];
