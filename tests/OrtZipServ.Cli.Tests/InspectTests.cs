@@ -44,17 +44,17 @@ public sealed class InspectTests : IDisposable
     {
         var model = new ModelBuilder();
         string logits = model.Input("logits", ElementType.Float, "tokens", 4);
-        model.Output(new MoeLayer().AddTo(model, ElementType.Float, model.X, logits));
+        model.Output(new MoeLayer { HasBiases = true }.AddTo(model, ElementType.Float, model.X, logits));
         model.Output(new MoeLayer { Seed = 2 }.AddTo(model, ElementType.Float, model.X, logits, "inexact."));
         model.Graph.Initializer[^1].RawData = ModelBuilder.InexactTensor("", ElementType.Float, 4 * Side, 64).RawData;
         ModelCompressor.Compress(model.Save(_folder["moe.onnx"]), _folder["small.onnx"]);
 
         JsonElement before = Inspect(_folder["moe.onnx"]), after = Inspect(_folder["small.onnx"]);
 
-        Assert.Equal(["compressible", "compressible", "left_alone", "left_alone"], Texts(before, "state"));
-        Assert.Equal(["compressed", "compressed", "left_alone", "left_alone"], Texts(after, "state"));
+        Assert.Equal(2, Texts(before, "state").Count(state => state == "compressible"));
+        Assert.Equal(2, Texts(after, "state").Count(state => state == "compressed"));
         Assert.All(
-            ["name", "shape", "bytes", "reason", "exponents"],
+            ["name", "shape", "bytes", "reason", "detail", "exponents"],
             field => Assert.Equal(Texts(before, field), Texts(after, field)));
         Assert.Equal(2 * 4 * 3 * 64 * Side, Number(after, "total", "exponents", "weights"));
     }

@@ -11,7 +11,7 @@ internal sealed class MoePattern : IConsumerPattern
 {
     private const int MostViews = 16;
 
-    /// <summary>Why a tensor that an <c>MoE</c> node reads is not matched.</summary>
+    /// <summary>Why a tensor that an MoE or ZipMoE node reads is not matched.</summary>
     public static string Obstacle(ValueUse use, GraphIndex index) => use.Input switch
     {
         _ when IsStack(use.Input - 1) => "is a bias of experts",

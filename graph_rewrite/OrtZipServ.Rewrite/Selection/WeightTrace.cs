@@ -62,7 +62,8 @@ internal sealed class WeightTrace
         {
             Obstacle ??= use.Node.OpType switch
             {
-                _ when MoeForm.IsMoe(use.Node) => MoePattern.Obstacle(use, index),
+                var op when op == ZipNodeBuilder.MoeOpType || MoeForm.IsMoe(use.Node) =>
+                    MoePattern.Obstacle(use, index),
                 _ when view.Tensor.Dims.Count > 2 => $"is used by {use.Node.OpType}, which cannot read a stack's blob",
                 "MatMul" or "Gemm" when use.Node.IsStandard => $"is not the second operand of its {use.Node.OpType}",
                 "Gather" when use.Node.IsStandard => "is gathered along its second axis",
