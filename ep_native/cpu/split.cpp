@@ -68,11 +68,15 @@ std::vector<Task> Split(std::span<const Work> works, int strip_parts, int thread
   if (whole == count) return strips;
   const std::span<const Task> rest = std::span(strips).subspan(whole);
   const Cut cut = ChooseCut(count - whole, std::ranges::max(rest, {}, &Task::tokens).tokens, strip_parts, threads);
-  if (cut.by_parts * cut.by_tokens == 1) return strips;
+  const int runs = std::min(threads, kMostRuns);
+  if (cut.by_parts * cut.by_tokens == 1) {
+    // The first run is the calling thread's, which starts before the others, so the last runs get the gaps.
+    if (count > runs) strips.resize(DivideUp(count, runs) * runs);
+    return strips;
+  }
   std::vector<Task> pieces;
   for (const Task& strip : rest) AddPieces(strip, cut, pieces);
 
-  const int runs = std::min(threads, kMostRuns);
   const int64_t most_threads = DivideUp(threads, runs), piece_count = std::ssize(pieces);
   const int64_t length = whole / threads * most_threads + DivideUp(piece_count * most_threads, threads);
   std::vector<Task> tasks(runs * length);

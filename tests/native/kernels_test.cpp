@@ -109,7 +109,7 @@ TEST_P(Kernels, MultiplyEachProductByItsOwnRowsAndBias) {
   std::deque<Guarded> outputs;
   std::vector<cpu::Product> products;
   for (const auto& [first_row, rows, tokens] : {std::tuple{0, 50, 1}, {50, 150, 20}, {64, 64, 0}, {127, 2, 17}}) {
-    void* y = outputs.emplace_back(std::vector<float>(tokens * rows, NAN)).data();
+    void* y = outputs.emplace_back(std::vector<float>(std::max(1, tokens * rows), NAN)).data();
     products.push_back({first_row, rows, {cpu::ElementType::kFloat, tokens, x.data(), nullptr, y}});
   }
   products.back().operands.bias = bias.data();

@@ -68,7 +68,7 @@ internal sealed class SessionArguments
         // The library says so too, but in ONNX Runtime's log, which the command keeps quiet.
         if (!HasBFloat16DotProduct)
         {
-            Terminal.Error.MarkupLine("[yellow]Warning:[/] This processor lacks AVX512_BF16, so activations stay FP32.");
+            Terminal.Error.MarkupLine("[yellow]Warning:[/] This CPU lacks AVX512_BF16, so activations stay FP32.");
         }
 
         return settings with { Entries = new Dictionary<string, string> { ["ortzipserv.cpu_activations"] = "bf16" } };
