@@ -37,8 +37,9 @@ public sealed class SampleTests(CompressedExports compressed)
     public void Chat_AnswersThroughTheChatTemplate()
     {
         JsonElement chat = RealExportTests.Expected(SmolLM)[^1];
+        string relative = Path.GetRelativePath(Path.GetTempPath(), compressed.Folder(SmolLM));
 
-        string printed = Run("Chat", $"{chat.At("messages")[0].At("content")}\n", compressed.Folder(SmolLM));
+        string printed = Run("Chat", $"{chat.At("messages")[0].At("content")}\n", relative);
 
         Assert.StartsWith(chat.At("greedy_text").AsString(), printed);
     }
@@ -49,6 +50,7 @@ public sealed class SampleTests(CompressedExports compressed)
         ProcessStartInfo start = Ortzip.StartInfo(arguments);
         start.ArgumentList[0] =
             Path.Combine(Repository.Root, "artifacts", "bin", sample, configuration, $"{sample}.dll");
+        start.WorkingDirectory = Path.GetTempPath();
         start.RedirectStandardInput = true;
         using Process process = Process.Start(start)!;
         process.StandardInput.Write(input);

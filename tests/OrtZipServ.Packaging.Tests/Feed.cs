@@ -12,6 +12,8 @@ namespace OrtZipServ.Packaging.Tests;
 [CollectionDefinition(nameof(Feed))]
 public sealed class Feed : IDisposable, ICollectionFixture<Feed>
 {
+    public const string Ort = "Microsoft.ML.OnnxRuntime";
+
     private readonly TemporaryFolder _folder = new();
 
     public Feed()
@@ -19,17 +21,15 @@ public sealed class Feed : IDisposable, ICollectionFixture<Feed>
         try
         {
             Checkout = Environment.GetEnvironmentVariable("ORTZIP_TEST_CHECKOUT") ?? Clone(_folder["fresh clone"]);
-            Run(Checkout, Path.Join(Checkout, "scripts", "pack"), Folder, $"-p:Version={Version}").AssertSucceeded();
+
+            // The analyzers have seen this code in the build that made the tests.
+            string pack = Path.Join(Checkout, "scripts", "pack");
+            Run(Checkout, pack, Folder, $"-p:Version={Version}", "-p:RunAnalyzers=false").AssertSucceeded();
         }
         catch
         {
             Dispose();
             throw;
-        }
-
-        foreach (string package in Directory.GetFiles(Folder, "*nupkg"))
-        {
-            ZipFile.ExtractToDirectory(package, _folder[Path.GetFileName(package)]);
         }
 
         // Apps unpack what is new here, and only read the user's cache.
@@ -43,11 +43,17 @@ public sealed class Feed : IDisposable, ICollectionFixture<Feed>
     }
 
     public static string OrtPackage => Path.Join(
-        BuildProperty("NuGetPackageRoot"), "microsoft.ml.onnxruntime", PinnedVersion("Microsoft.ML.OnnxRuntime"));
+        BuildProperty("NuGetPackageRoot"), "microsoft.ml.onnxruntime", PinnedVersion(Ort));
+
+    /// <summary>The oldest ONNX Runtime that the OrtZipServ package takes.</summary>
+    public static string OldestOrt => BuildProperty("OldestOnnxRuntimeVersion");
 
     public string Checkout { get; }
 
     public string Folder => _folder["feed"];
+
+    /// <summary>The installed command.</summary>
+    public string Tool => field ??= InstallTool("ortzip");
 
     /// <summary>New in each run, so that no cache can hold these packages.</summary>
     public string Version { get; } = $"0.0.0-test.{DateTime.UtcNow.Ticks}";
@@ -55,8 +61,19 @@ public sealed class Feed : IDisposable, ICollectionFixture<Feed>
     /// <summary>The version that Directory.Packages.props gives another's package.</summary>
     public static string PinnedVersion(string id) => BuildProperty(id);
 
-    /// <summary>Where the package's files have been unpacked.</summary>
-    public string Contents(string id, string extension = "nupkg") => _folder[$"{id}.{Version}.{extension}"];
+    public string Package(string id, string extension = "nupkg") => Path.Join(Folder, $"{id}.{Version}.{extension}");
+
+    /// <summary>A folder with the package's files.</summary>
+    public string Contents(string id, string extension = "nupkg")
+    {
+        string folder = _folder[$"{id}.{extension}"];
+        if (!Directory.Exists(folder))
+        {
+            ZipFile.ExtractToDirectory(Package(id, extension), folder);
+        }
+
+        return folder;
+    }
 
     public string NativeLibrary(string platform) =>
         Directory.GetFiles(Path.Join(Contents("OrtZipServ"), "runtimes", platform, "native")).Single();
@@ -64,21 +81,42 @@ public sealed class Feed : IDisposable, ICollectionFixture<Feed>
     /// <summary>An empty folder in which NuGet sees the feed.</summary>
     public string NewFolder() => Directory.CreateDirectory(_folder[$"work{Guid.NewGuid():N}"]).FullName;
 
-    /// <summary>
-    /// A new console app with the C# files of <paramref name="sources"/>, ONNX Runtime and the packages.
-    /// </summary>
-    public string NewApp(string sources, params string[] packages)
+    /// <summary>Installs a tool in a new folder, and returns the path of its command.</summary>
+    public string InstallTool(string id)
     {
-        string app = NewFolder();
-        Run(app, "dotnet", "new", "console", "--name", "App", "--output", ".", "--no-restore", "--no-update-check")
-            .AssertSucceeded();
-        foreach (string package in packages.Append("Microsoft.ML.OnnxRuntime"))
-        {
-            string version =
-                package.StartsWith("OrtZipServ", StringComparison.Ordinal) ? Version : PinnedVersion(package);
-            Run(app, "dotnet", "add", "package", package, "--version", version, "--no-restore").AssertSucceeded();
-        }
+        string folder = NewFolder();
+        Run(folder, "dotnet", "tool", "install", id, "--version", Version, "--tool-path", ".").AssertSucceeded();
+        return Path.Join(folder, "ortzip");
+    }
 
+    /// <summary>A new console app with the C# files of <paramref name="sources"/>. Any warning fails it.</summary>
+    /// <param name="sources">A folder of the checkout.</param>
+    /// <param name="properties">The project's own properties, as XML.</param>
+    /// <param name="packages">Each an id, for our version or the pinned one, or ID/VERSION.</param>
+    public string NewApp(string sources, string properties, params string[] packages)
+    {
+        string VersionOf(string id) =>
+            id.StartsWith("OrtZipServ", StringComparison.Ordinal) ? Version : PinnedVersion(id);
+        string Reference(string[] parts) =>
+            $"<PackageReference Include='{parts[0]}' Version='{(parts is [var id] ? VersionOf(id) : parts[1])}' />";
+
+        string app = NewFolder();
+        File.WriteAllText(Path.Join(app, "App.csproj"), $"""
+            <Project Sdk="Microsoft.NET.Sdk">
+              <PropertyGroup>
+                <OutputType>Exe</OutputType>
+                <TargetFramework>net10.0</TargetFramework>
+                <ImplicitUsings>enable</ImplicitUsings>
+                <Nullable>enable</Nullable>
+                <TreatWarningsAsErrors>true</TreatWarningsAsErrors>
+                {properties}
+              </PropertyGroup>
+              <ItemGroup>
+                {string.Concat(packages.Select(package => Reference(package.Split('/'))))}
+                <None Update="model/**" CopyToOutputDirectory="PreserveNewest" />
+              </ItemGroup>
+            </Project>
+            """);
         foreach (string file in Directory.GetFiles(Path.Join(Repository.Root, sources), "*.cs"))
         {
             File.Copy(file, Path.Join(app, Path.GetFileName(file)), overwrite: true);
@@ -109,6 +147,10 @@ public sealed class Feed : IDisposable, ICollectionFixture<Feed>
         start.Environment["UseSharedCompilation"] = "false";
         return Ortzip.Run(start);
     }
+
+    /// <summary>What a program that must succeed prints.</summary>
+    internal static string Output(string folder, string program, params string[] arguments) =>
+        Run(folder, program, arguments).AssertSucceeded().Output.ReplaceLineEndings("\n");
 
     private static string BuildProperty(string name) =>
         typeof(Feed).Assembly.GetCustomAttributes<AssemblyMetadataAttribute>().Single(item => item.Key == name).Value!;

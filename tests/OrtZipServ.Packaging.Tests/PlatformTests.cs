@@ -33,14 +33,14 @@ public sealed class PlatformTests(Feed feed, Wine wine) : IClassFixture<Wine>
             "win-x64", "onnxruntime.dll", (folder, arguments) => wine.Run(folder, ["host.exe", .. arguments]));
 
     [Fact]
-    public void AnAppPublishedForWindows_DoesTheMainJobUnderWine()
+    public void AnAppPublishedForWindows_DoesTheMainJobUnderWine_FromAFolderOutsideTheCodePage()
     {
-        string app = feed.NewApp(LinearJob.AppSources, "OrtZipServ.Rewrite");
+        const string Folder = "Программы 프로그램";
+        string app = feed.NewApp(LinearJob.AppSources, "", "OrtZipServ.Rewrite", Feed.Ort);
         var job = new LinearJob(feed.NewFolder());
 
-        Feed.Run(app, "dotnet", "publish", "--runtime", "win-x64", "--self-contained", "--output", "published")
-            .AssertSucceeded();
-        Outcome outcome = wine.Run(Path.Join(app, "published"), "App.exe", job.Original, job.Compressed, job.Input);
+        Feed.Output(app, "dotnet", "publish", "--runtime", "win-x64", "--self-contained", "--output", Folder);
+        Outcome outcome = wine.Run(Path.Join(app, Folder), "App.exe", job.Original, job.Compressed, job.Input);
 
         Assert.Equal(job.ExpectedAppOutput, outcome.AssertSucceeded().Output.ReplaceLineEndings("\n"));
     }

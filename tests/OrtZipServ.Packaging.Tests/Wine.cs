@@ -16,11 +16,15 @@ public sealed class Wine : IDisposable
         _prefix.Dispose();
     }
 
-    /// <summary>Runs a Windows program. Arguments that are full paths go to it as Windows paths.</summary>
+    /// <summary>
+    /// Runs a Windows program, for a limited time: some never end under Wine, as those on .NET 8 do. Arguments that are
+    /// full paths go to it as Windows paths.
+    /// </summary>
     internal Outcome Run(string folder, params string[] command) =>
-        InPrefix(
-            folder, ["wine", .. command.Select(word => word.StartsWith('/') ? $"Z:{word.Replace('/', '\\')}" : word)]);
+        InPrefix(folder, ["timeout", "--kill-after=5", "120", "wine", .. command.Select(ForWindows)]);
+
+    private static string ForWindows(string word) => word.StartsWith('/') ? $"Z:{word.Replace('/', '\\')}" : word;
 
     private Outcome InPrefix(string folder, params string[] command) =>
-        Feed.Run(folder, "env", [$"WINEPREFIX={_prefix.Root}", "WINEDEBUG=-all", .. command]);
+        Feed.Run(folder, "env", [$"WINEPREFIX={_prefix.Root}", "WINEDEBUG=-all", "LC_ALL=C.UTF-8", .. command]);
 }
