@@ -17,7 +17,7 @@ public sealed class Wine : IDisposable
     }
 
     /// <summary>
-    /// Runs a Windows program, for a limited time: some never end under Wine, as those on .NET 8 do. Arguments that are
+    /// Runs a Windows program, for a limited time: Wine can hang as a process exits. Arguments that are
     /// full paths go to it as Windows paths.
     /// </summary>
     internal Outcome Run(string folder, params string[] command) =>

@@ -48,6 +48,7 @@ internal static class SideBySideRun
     private static Dictionary<string, double[]> Run(
         RunnableModel model, MadeUpInputs inputs, CancellationToken cancellation)
     {
+        OrtEnv.Instance().DisableTelemetryEvents();
         using var options = new SessionOptions { LogSeverityLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL };
         using var runOptions = new RunOptions();
         using CancellationTokenRegistration stop = cancellation.Register(() => runOptions.Terminate = true);
