@@ -33,6 +33,9 @@ public sealed class PlatformTests(Feed feed, Wine wine) : IClassFixture<Wine>
             "win-x64", "onnxruntime.dll", (folder, arguments) => wine.Run(folder, ["host.exe", .. arguments]));
 
     [Fact]
+    public void WinX64_TakesNoDriverFromTheWorkingDirectory() => DriverSearch.AssertAvoidsTheWorkingDirectory(wine);
+
+    [Fact]
     public void AnAppPublishedForWindows_DoesTheMainJobUnderWine_FromAFolderOutsideTheCodePage()
     {
         const string Folder = "Программы 프로그램";
