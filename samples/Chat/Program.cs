@@ -10,7 +10,7 @@ if (args is not [string folder])
 }
 
 // The handle shuts GenAI down in order. The client is an IChatClient that applies the model's chat template.
-// GenAI finds a library in the model's folder only if the folder's path is a full one.
+// It makes a URI of the folder's path, which fails on one that starts with a dot.
 using var runtime = new OgaHandle();
 using var client = new OnnxRuntimeGenAIChatClient(Path.GetFullPath(folder));
 var options = new ChatOptions { MaxOutputTokens = 128 };

@@ -37,7 +37,7 @@ public sealed class SampleTests(CompressedExports compressed)
     public void Chat_AnswersThroughTheChatTemplate()
     {
         JsonElement chat = RealExportTests.Expected(SmolLM)[^1];
-        string relative = Path.GetRelativePath(Path.GetTempPath(), compressed.Folder(SmolLM));
+        string relative = $"./{Path.GetRelativePath(Path.GetTempPath(), compressed.Folder(SmolLM))}";
 
         string printed = Run("Chat", $"{chat.At("messages")[0].At("content")}\n", relative);
 
