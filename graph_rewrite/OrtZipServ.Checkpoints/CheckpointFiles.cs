@@ -62,8 +62,8 @@ internal sealed record CheckpointFiles(string Folder, string? Weights = null, st
     /// <param name="where">The checkpoint, for messages.</param>
     public static string WeightsAmong(string[] names, string where)
     {
-        string[] indices = [.. names.Where(IsIndex)];
-        string[] files = [.. names.Where(name => IsWeights(name) && !IsIndex(name))];
+        string[] indices = [.. names.Where(name => IsIndex(name) && !IsConsolidated(name))];
+        string[] files = [.. names.Where(name => IsWeights(name) && !IsIndex(name) && !IsConsolidated(name))];
         string? usual = Array.Find(["model" + Extension, "model" + ShardIndex.Suffix], names.Contains);
         bool HasAny(params string[] extensions) => names.Any(name => extensions.Contains(Path.GetExtension(name)));
         ModelException Refusal(string problem) => new($"'{where}' {problem}");
@@ -76,6 +76,8 @@ internal sealed record CheckpointFiles(string Folder, string? Weights = null, st
                 ? throw Refusal($"has shards but no model{ShardIndex.Suffix}, which lists them. Download it too.")
             : files is [var file] ? file
             : files is not [] ? throw Refusal($"has several sets of weights. Give one, such as '{files[0]}'.")
+            : names.Any(name => IsWeights(name) && IsConsolidated(name)) ? throw Refusal(
+                "has its weights only in Mistral's own layout. Use the model's checkpoint for Transformers.")
             : HasAny(".bin", ".pt", ".pth", ".ckpt") ? throw Refusal(
                 "has its weights only as PyTorch pickles, which can run code and are never opened. Use a revision "
                 + "with safetensors, or have Transformers load the model and save it again.")
@@ -83,8 +85,8 @@ internal sealed record CheckpointFiles(string Folder, string? Weights = null, st
             : throw Refusal("holds no .safetensors or .onnx file. Download the weights too.");
     }
 
-    /// <summary>The file or index to open. One shard stands for all that its index lists.</summary>
-    public string FindWeights() => Weights is null || IsShard(Path.GetFileName(Weights))
+    /// <summary>The file or index to open. A shard, or the copy in Mistral's layout, stands for the folder.</summary>
+    public string FindWeights() => Weights is null || IsShard(Path.GetFileName(Weights)) || IsConsolidated(Weights)
         ? Path.Join(Folder, WeightsAmong(Names, Folder))
         : Weights;
 
@@ -115,6 +117,9 @@ internal sealed record CheckpointFiles(string Folder, string? Weights = null, st
 
     private static bool IsIndex(string name) =>
         IsWeights(name) && name.EndsWith(ShardIndex.Suffix, StringComparison.Ordinal);
+
+    private static bool IsConsolidated(string path) =>
+        Path.GetFileName(path).StartsWith("consolidated", StringComparison.Ordinal);
 
     private static bool IsShard(string name) => name.Contains("-of-0", StringComparison.Ordinal);
 }

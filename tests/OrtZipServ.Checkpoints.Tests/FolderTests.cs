@@ -127,13 +127,15 @@ public sealed class FolderTests : IDisposable
         _checkpoint.AssertRefused(Shard, "last 100 bytes", "Download it again");
     }
 
-    [Fact]
-    public void PicklesAlone_AreNeverOpened()
+    [Theory]
+    [InlineData("pytorch_model.bin", "pickles")]
+    [InlineData("consolidated.safetensors", "Mistral's own layout")]
+    public void WeightsInAnotherLayout_AreNeverOpened(string file, string words)
     {
         _checkpoint.Save();
-        File.Move(_checkpoint["model.safetensors"], _checkpoint["pytorch_model.bin"]);
+        File.Move(_checkpoint["model.safetensors"], _checkpoint[file]);
 
-        _checkpoint.AssertRefused("pickles", "safetensors");
+        _checkpoint.AssertRefused(words);
     }
 
     [Fact]

@@ -1,6 +1,10 @@
+using System.Security.Cryptography;
 using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
+using Google.Protobuf;
+using OrtZipServ.Checkpoints.Graph;
 using OrtZipServ.Rewrite;
+using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Checkpoints.Tests;
 
@@ -15,19 +19,24 @@ public sealed partial class GraphTests
 
     private static readonly int[] Prompt = [.. Enumerable.Range(1, 14).Select(i => i * 37 % 199)];
 
+    public static TheoryData<string, string> Variants => new()
+    {
+        { "llama", """ "attention_bias": true, "mlp_bias": true, "hidden_act": "gelu" """ },
+        { "qwen2", """ "use_sliding_window": true, "sliding_window": 5, "max_window_layers": 1 """ },
+        { "qwen3", """ "attention_bias": true, "rope_scaling": { "rope_type": "yarn", "factor": 4 } """ },
+        { "mistral", """ "sliding_window": 3, "layer_types": ["sliding_attention", "full_attention"] """ },
+        { "gemma2", """ "sliding_window": 4, "attn_logit_softcapping": 0.5, "final_logit_softcapping": 2 """ },
+        { "gemma3_text", """ "sliding_window": 4, "sliding_window_pattern": 2, "query_pre_attn_scalar": 9 """ },
+        { "phi3", LongRope },
+        { "smollm3", """ "no_rope_layer_interval": 2, "use_sliding_window": true, "sliding_window": 6 """ },
+        { "granite", """ "embedding_multiplier": 3, "residual_multiplier": 0.22, "logits_scaling": 8 """ },
+        { "qwen3_moe", Experts + """ "mlp_only_layers": [0] """ },
+        { "qwen3_moe", Experts + """ "norm_topk_prob": true """ },
+        { "mixtral", """ "num_local_experts": 3, "sliding_window": 7 """ },
+    };
+
     [Theory]
-    [InlineData("llama", """ "attention_bias": true, "mlp_bias": true, "hidden_act": "gelu" """)]
-    [InlineData("qwen2", """ "use_sliding_window": true, "sliding_window": 5, "max_window_layers": 1 """)]
-    [InlineData("qwen3", """ "attention_bias": true, "rope_scaling": { "rope_type": "yarn", "factor": 4 } """)]
-    [InlineData("mistral", """ "sliding_window": 3, "layer_types": ["sliding_attention", "full_attention"] """)]
-    [InlineData("gemma2", """ "sliding_window": 4, "attn_logit_softcapping": 0.5, "final_logit_softcapping": 2 """)]
-    [InlineData("gemma3_text", """ "sliding_window": 4, "sliding_window_pattern": 2, "query_pre_attn_scalar": 9 """)]
-    [InlineData("phi3", LongRope)]
-    [InlineData("smollm3", """ "no_rope_layer_interval": 2, "use_sliding_window": true, "sliding_window": 6 """)]
-    [InlineData("granite", """ "embedding_multiplier": 3, "residual_multiplier": 0.22, "logits_scaling": 8 """)]
-    [InlineData("qwen3_moe", Experts + """ "mlp_only_layers": [0] """)]
-    [InlineData("qwen3_moe", Experts + """ "norm_topk_prob": true """)]
-    [InlineData("mixtral", """ "num_local_experts": 3, "sliding_window": 7 """)]
+    [MemberData(nameof(Variants))]
     public void EachTrait_GivesTheReferencesLogits(string type, string settings)
     {
         using var checkpoint = new TestCheckpoint(type, settings);
@@ -37,6 +46,24 @@ public sealed partial class GraphTests
         Assert.All(
             [Prompt[..9], Prompt],
             prompt => Runs.AssertClose(reference.Logits(prompt), Runs.Logits(checkpoint.Output, prompt)));
+    }
+
+    /// <summary>Verifying a model needs the graph that it was made with. See <see cref="GraphOptions"/>.</summary>
+    [Fact]
+    public void TheGraphsOfVersion1_StayAsTheyAre()
+    {
+        GraphOptions[] choices = [new(ElementType.Float, 64), new(ElementType.Bfloat16, 9, AllLogits: true)];
+        using var digest = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
+        foreach (object[] variant in Variants)
+        {
+            using var checkpoint = new TestCheckpoint((string)variant[0], (string)variant[1]);
+            foreach (GraphOptions options in choices)
+            {
+                digest.AppendData(DecoderBuilder.Build(checkpoint.Parsed.Traits, checkpoint, options).ToByteArray());
+            }
+        }
+
+        Assert.Equal("3EBD55E349AA186F81AD3923", Convert.ToHexString(digest.GetHashAndReset(), 0, 12));
     }
 
     [Fact]
@@ -62,6 +89,16 @@ public sealed partial class GraphTests
         Runs.AssertClose(
             Enumerable.Range(1, 4).SelectMany(length => reference.Logits(Prompt[..length])),
             Runs.Logits(checkpoint.Output, Prompt[..4]));
+    }
+
+    [Fact]
+    public void Generating_PastLongRopesSwitch_GivesTheReferencesTokens()
+    {
+        using var checkpoint = new TestCheckpoint("phi3", LongRope);
+        checkpoint.Save().Compress();
+
+        int[] expected = Greedy(new ReferenceDecoder(checkpoint), Prompt[..9], 8);
+        Assert.Equal(expected, Runs.Generate(checkpoint.Output, 8, Prompt[..9])[0]);
     }
 
     [Theory]
