@@ -1,4 +1,4 @@
-using OrtZipServ.Cli.Verification;
+using OrtZipServ.Measuring.Verification;
 using OrtZipServ.Rewrite;
 using OrtZipServ.Rewrite.Onnx;
 

@@ -1,5 +1,5 @@
-using OrtZipServ.Cli.Measuring;
 using OrtZipServ.Generation;
+using OrtZipServ.Measuring.SelfTesting;
 
 namespace OrtZipServ.Cuda.Tests;
 

@@ -1,7 +1,7 @@
 using System.Text;
 using System.Text.Json;
-using OrtZipServ.Cli.Synthetic;
 using OrtZipServ.Cli.Tests;
+using OrtZipServ.Measuring.Synthetic;
 using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Generation.Tests;

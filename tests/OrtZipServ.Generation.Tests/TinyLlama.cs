@@ -1,7 +1,7 @@
 using System.Text.Json;
 using Google.Protobuf;
 using Microsoft.ML.OnnxRuntime;
-using OrtZipServ.Cli.Synthetic;
+using OrtZipServ.Measuring.Synthetic;
 using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Generation.Tests;

@@ -2,6 +2,7 @@ using System.Text;
 using OrtZipServ.Cli.Frame;
 using OrtZipServ.Generation;
 using OrtZipServ.Generation.Chat;
+using OrtZipServ.Rewrite.Inspection;
 
 namespace OrtZipServ.Cli.Chatting;
 
@@ -89,7 +90,7 @@ internal sealed class ChatLoop(Conversation conversation, GenerationOptions opti
         }
         catch (InvalidDataException error) when (_interactive)
         {
-            Console.Error.WriteLine(Terminal.Printable(error.Message));
+            Console.Error.WriteLine(Wording.Printable(error.Message));
         }
         finally
         {
@@ -112,7 +113,7 @@ internal sealed class ChatLoop(Conversation conversation, GenerationOptions opti
         {
             // A model must not be able to steer the terminal.
             Console.Write(Console.IsOutputRedirected ? text : string.Concat(text.Select(
-                c => char.IsControl(c) && c is not ('\n' or '\r' or '\t') ? Terminal.Printable($"{c}") : $"{c}")));
+                c => char.IsControl(c) && c is not ('\n' or '\r' or '\t') ? Wording.Printable($"{c}") : $"{c}")));
         }
     }
 

@@ -1,9 +1,12 @@
 using System.CommandLine;
 using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Frame;
-using OrtZipServ.Cli.Measuring;
-using OrtZipServ.Cli.Synthetic;
+using OrtZipServ.Cli.Printing;
 using OrtZipServ.Generation;
+using OrtZipServ.Measuring;
+using OrtZipServ.Measuring.Layers;
+using OrtZipServ.Measuring.Models;
+using OrtZipServ.Measuring.Synthetic;
 
 namespace OrtZipServ.Cli.Commands;
 
@@ -135,7 +138,7 @@ internal sealed class BenchCommand : ToolCommand
             .. names.Where(name => name == ExpertLayer.Name).Select(_ => ExpertLayer.Filling(givenSet)),
         ];
         long workingSet = givenSet ?? machine.UncachedBytes;
-        List<LayerResult> results = Workbench.Use(settings, bench =>
+        List<LayerResult> results = ProgressBar.Measure(settings, bench =>
             new LayerBenchmark(bench, machine, workingSet, arguments.GetValue(_rounds))
                 .Run(layers, Or(arguments.GetValue(_tokens), 1, 4, 8, 32, 512)), cancellation);
 
@@ -157,7 +160,7 @@ internal sealed class BenchCommand : ToolCommand
         ParseResult arguments, SessionSettings settings, Machine machine, CancellationToken cancellation)
     {
         CheckpointOptions? checkpoint = _checkpoint.Read(arguments, arguments.GetValue(_model));
-        (ModelBenchmark result, string? note) = Workbench.Use(settings, bench =>
+        (ModelBenchmark result, string? note) = ProgressBar.Measure(settings, bench =>
         {
             ModelPair pair = arguments.GetValue(_model) is { } path
                 ? ModelPair.Prepare(path, checkpoint, bench)

@@ -1,6 +1,7 @@
 using System.CommandLine;
 using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Frame;
+using OrtZipServ.Cli.Printing;
 
 namespace OrtZipServ.Cli.Commands;
 

@@ -1,6 +1,7 @@
 using System.CommandLine;
 using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Frame;
+using OrtZipServ.Cli.Printing;
 using OrtZipServ.Rewrite;
 
 namespace OrtZipServ.Cli.Commands;

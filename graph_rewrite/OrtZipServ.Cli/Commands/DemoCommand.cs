@@ -1,10 +1,11 @@
 using System.CommandLine;
 using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Frame;
-using OrtZipServ.Cli.Measuring;
-using OrtZipServ.Cli.Synthetic;
+using OrtZipServ.Cli.Printing;
 using OrtZipServ.Generation;
 using OrtZipServ.Generation.Tokenization;
+using OrtZipServ.Measuring.Models;
+using OrtZipServ.Measuring.Synthetic;
 using Spectre.Console;
 
 namespace OrtZipServ.Cli.Commands;
@@ -41,7 +42,7 @@ internal sealed class DemoCommand : ToolCommand
         string? path = arguments.GetValue(_model);
         CheckpointOptions? checkpoint = _checkpoint.Read(arguments, path);
         TextTokenizer? tokenizer = null;
-        (ModelBenchmark result, string? note) = Workbench.Use(settings, bench =>
+        (ModelBenchmark result, string? note) = ProgressBar.Measure(settings, bench =>
         {
             ModelPair pair =
                 path is null ? ModelPair.Synthesize(Shape, bench) : ModelPair.Prepare(path, checkpoint, bench);

@@ -1,10 +1,10 @@
 using System.CommandLine;
 using OrtZipServ.Cli.Chatting;
 using OrtZipServ.Cli.Frame;
-using OrtZipServ.Cli.Measuring;
 using OrtZipServ.Generation;
 using OrtZipServ.Generation.Chat;
 using OrtZipServ.Generation.Tokenization;
+using OrtZipServ.Measuring.Models;
 
 namespace OrtZipServ.Cli.Commands;
 

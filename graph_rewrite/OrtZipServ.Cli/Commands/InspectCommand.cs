@@ -1,9 +1,11 @@
 using System.CommandLine;
 using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Frame;
-using OrtZipServ.Cli.Inspection;
+using OrtZipServ.Cli.Printing;
+using OrtZipServ.Generation;
 using OrtZipServ.Rewrite;
 using OrtZipServ.Rewrite.Files;
+using OrtZipServ.Rewrite.Inspection;
 using OrtZipServ.Rewrite.Reading;
 
 namespace OrtZipServ.Cli.Commands;
@@ -51,8 +53,8 @@ internal sealed class InspectCommand : ToolCommand
                 ? ModelSet.Open(input)
                 : ProgressBar.Show(progress => Checkpoint.OpenModels(input, checkpoint, null, progress, cancellation));
             PageFile? page = html is null ? null : new PageFile(html, models, arguments.GetValue(_force));
-            InspectionReport found =
-                ProgressBar.Show(progress => InspectionReport.Of(models, new WorkMeter(progress, cancellation)));
+            InspectionReport found = ProgressBar.Show(
+                progress => InspectionReport.Of(models, ConfiguredHeads, new WorkMeter(progress, cancellation)));
             page?.Write(HtmlReport.Render(found));
             return found;
         });
@@ -63,12 +65,18 @@ internal sealed class InspectCommand : ToolCommand
             return ExitCode.Success;
         }
 
-        TerminalReport.Print(report);
+        InspectionPrinter.Print(report);
         if (html is not null)
         {
-            Console.WriteLine($"Wrote {Terminal.Printable(html)}.");
+            Console.WriteLine($"Wrote {Wording.Printable(html)}.");
         }
 
         return ExitCode.Success;
+    }
+
+    private static (int?, int?) ConfiguredHeads(string model)
+    {
+        var config = ModelConfig.Read(ModelFiles.Locate(model));
+        return (config.KeyValueHeads, config.HeadSize);
     }
 }

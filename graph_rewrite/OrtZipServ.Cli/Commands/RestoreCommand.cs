@@ -1,6 +1,8 @@
 using System.CommandLine;
 using OrtZipServ.Cli.Frame;
+using OrtZipServ.Cli.Printing;
 using OrtZipServ.Rewrite;
+using OrtZipServ.Rewrite.Inspection;
 
 namespace OrtZipServ.Cli.Commands;
 
@@ -36,8 +38,8 @@ internal sealed class RestoreCommand : ToolCommand
         }
 
         Console.WriteLine(
-            $"Restored {Terminal.Count(report.RestoredTensors, "tensor")} to {Terminal.Printable(output)}: "
-            + $"{Terminal.Size(report.InputBytes)} -> {Terminal.Size(report.OutputBytes)}.");
+            $"Restored {Wording.Count(report.RestoredTensors, "tensor")} to {Wording.Printable(output)}: "
+            + $"{Wording.Size(report.InputBytes)} -> {Wording.Size(report.OutputBytes)}.");
         if (report.Widened)
         {
             Console.WriteLine("It was compressed with --target cpu, so this is the graph widened to FP32.");

@@ -1,7 +1,9 @@
 using System.CommandLine;
 using OrtZipServ.Cli.Frame;
-using OrtZipServ.Cli.Measuring;
 using OrtZipServ.Generation;
+using OrtZipServ.Measuring.Layers;
+using OrtZipServ.Measuring.SelfTesting;
+using OrtZipServ.Rewrite.Inspection;
 
 namespace OrtZipServ.Cli.Commands;
 
@@ -28,7 +30,7 @@ internal sealed class SelfTestCommand : ToolCommand
         SessionSettings settings = _session.Read(arguments);
         settings = settings with { Threads = settings.Threads > 0 ? settings.Threads : Environment.ProcessorCount };
         SelfTest test =
-            Workbench.Use(settings, bench => SelfTest.Run(bench, !arguments.GetValue(_noTiming)), cancellation);
+            ProgressBar.Measure(settings, bench => SelfTest.Run(bench, !arguments.GetValue(_noTiming)), cancellation);
         if (WantsJson(arguments))
         {
             JsonOutput.Print(test);
@@ -38,7 +40,7 @@ internal sealed class SelfTestCommand : ToolCommand
             // Past the terminal's wrapping, so that the block is pasted as it is.
             foreach (string line in Describe(test))
             {
-                Console.WriteLine(Terminal.Printable(line.ReplaceLineEndings(" ")));
+                Console.WriteLine(Wording.Printable(line.ReplaceLineEndings(" ")));
             }
         }
 
@@ -47,12 +49,12 @@ internal sealed class SelfTestCommand : ToolCommand
 
     private static IEnumerable<string> Describe(SelfTest test)
     {
-        static string Size(long? bytes) => bytes is { } known ? Terminal.Size(known) : Unknown;
+        static string Size(long? bytes) => bytes is { } known ? Wording.Size(known) : Unknown;
 
         yield return Fence;
         yield return $"ortzip {test.Version}, ONNX Runtime {test.Machine.OnnxRuntime}";
         yield return test.Platform;
-        yield return $"{test.Machine.Processor}, {Terminal.Count(test.Machine.Threads, "thread")}";
+        yield return $"{test.Machine.Processor}, {Wording.Count(test.Machine.Threads, "thread")}";
         if (test.Gpu is { } gpu)
         {
             yield return $"{gpu.Name ?? Unknown}, compute capability {gpu.ComputeCapability ?? Unknown}, " +

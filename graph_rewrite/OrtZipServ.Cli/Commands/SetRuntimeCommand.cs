@@ -2,6 +2,7 @@ using System.CommandLine;
 using OrtZipServ.Cli.Frame;
 using OrtZipServ.Rewrite;
 using OrtZipServ.Rewrite.GenAI;
+using OrtZipServ.Rewrite.Inspection;
 
 namespace OrtZipServ.Cli.Commands;
 
@@ -35,7 +36,7 @@ internal sealed class SetRuntimeCommand : ToolCommand
         }
         else
         {
-            Console.WriteLine($"{GenAIConfig.FileName} now loads {Terminal.Printable(library)}.");
+            Console.WriteLine($"{GenAIConfig.FileName} now loads {Wording.Printable(library)}.");
         }
 
         return ExitCode.Success;

@@ -1,7 +1,7 @@
 using System.CommandLine;
 using System.Text.Json;
 using OrtZipServ.Cli.Frame;
-using OrtZipServ.Cli.Measuring;
+using OrtZipServ.Measuring.Models;
 
 namespace OrtZipServ.Cli.Commands;
 

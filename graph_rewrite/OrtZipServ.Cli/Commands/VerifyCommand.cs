@@ -1,8 +1,10 @@
 using System.CommandLine;
 using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Frame;
-using OrtZipServ.Cli.Verification;
+using OrtZipServ.Cli.Printing;
+using OrtZipServ.Measuring.Verification;
 using OrtZipServ.Rewrite;
+using OrtZipServ.Rewrite.Inspection;
 
 namespace OrtZipServ.Cli.Commands;
 
@@ -89,7 +91,7 @@ internal sealed class VerifyCommand : ToolCommand
         }
         else if (run is not null)
         {
-            Console.WriteLine(Terminal.Printable(
+            Console.WriteLine(Wording.Printable(
                 $"Largest output difference: {run.LargestDifference:G3}, in '{run.Output}' of {run.Model}, "
                 + $"whose values reach {run.LargestValue:G3}."));
             if (!run.Ok)
@@ -108,19 +110,19 @@ internal sealed class VerifyCommand : ToolCommand
         foreach (Difference difference in report.Differences)
         {
             string tensor = difference.Tensor is null ? "" : $"'{difference.Tensor}' ";
-            Console.WriteLine(Terminal.Printable($"{difference.Model}: {tensor}{difference.Problem}."));
+            Console.WriteLine(Wording.Printable($"{difference.Model}: {tensor}{difference.Problem}."));
         }
 
         foreach (LibraryReport library in report.Libraries)
         {
-            Console.WriteLine(Terminal.Printable(
+            Console.WriteLine(Wording.Printable(
                 $"{library.Config} loads {library.Name}, which is "
                 + (library.IsOwn ? "this tool's own, byte for byte." : "not this tool's own.")));
         }
 
-        string tensors = $"{Terminal.Count(report.Tensors, "tensor")} ({Terminal.Count(report.Blobs, "blob")})";
+        string tensors = $"{Wording.Count(report.Tensors, "tensor")} ({Wording.Count(report.Blobs, "blob")})";
         Console.WriteLine(
-            !report.Ok ? $"FAILED: {Terminal.Count(report.Differences.Count, "difference")}."
+            !report.Ok ? $"FAILED: {Wording.Count(report.Differences.Count, "difference")}."
             : !compares ? $"OK: the graph and {tensors} match their checksums."
             : $"OK: the graph and {tensors} equal the original's{(report.Widened ? ", widened to FP32" : "")}, "
                 + "bit for bit.");

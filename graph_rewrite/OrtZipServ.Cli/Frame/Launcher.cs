@@ -3,6 +3,7 @@ using System.CommandLine.Help;
 using System.Globalization;
 using System.Runtime.InteropServices;
 using System.Text;
+using OrtZipServ.Rewrite.Inspection;
 
 namespace OrtZipServ.Cli.Frame;
 
@@ -113,7 +114,7 @@ internal static class Launcher
 
     private static int Fail(string message, ExitCode exitCode, bool json)
     {
-        string line = Terminal.Printable(message.ReplaceLineEndings(" ").Trim());
+        string line = Wording.Printable(message.ReplaceLineEndings(" ").Trim());
         Console.Error.WriteLine($"ortzip: {line}");
         if (json)
         {
