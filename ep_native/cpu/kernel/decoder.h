@@ -92,7 +92,7 @@ class Decoder {
   static constexpr int kSlabPrefetch = format::kBlockTileBytes + 2560;
   static constexpr int kPagePrefetch = 24000;
   static constexpr int kFallbackPrefetch = 256;
-  // Exponents are found this many depth steps before their use, which halves the chain that the processor must overlap.
+  // Exponents are found this many depth steps before their use, so that the multiply does not wait for them.
   static constexpr int kLead = 2;
 
   struct Part {

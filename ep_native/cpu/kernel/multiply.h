@@ -94,6 +94,12 @@ __attribute__((noinline)) void MultiplyBatch(Block& block, const Activations& x,
     const float *words = x.words + token * stride, *weights = block.weights + Place<V>(0, first, 0);
     for (int tile = 0; tile < block.tiles; tile++) {
       block.ahead.Advance();
+      if constexpr (V::kWordDepth == 2) {
+        // Rounded activations were just written, often by another core, so each batch asks for the next one's.
+        Unroll<kTokens>([&](auto i) ORTZIP_INLINE {
+          Prefetch<kTileWords<V> / 16, Cache::kSecond>(words, (kTokens + i) * stride * int{sizeof(float)});
+        });
+      }
 #pragma GCC unroll 4
       for (int word = 0; word < kTileWords<V>; word++) {
         accumulators.Add(words + word, stride,
