@@ -115,15 +115,16 @@ void Run(const std::vector<std::string>& arguments) {
   const cpu::Kernels& kernels = cpu::FindKernels("auto");
 
   std::vector<uint16_t> dense(copies * count);
-  cpu::Narrow(cpu::ElementType::kBFloat16, Gaussian(count, 0.02F, 1).data(), count, dense.data(), 0);
+  cpu::Narrow(format::ElementType::kBFloat16, Gaussian(count, 0.02F, 1).data(), count, dense.data(), 0);
   for (int64_t i = 1; i < copies; i++) std::copy_n(dense.data(), count, &dense[i * count]);
-  const Blobs gaussian({dense.data(), format::SourceType::kBFloat16, format::Orientation::kRowsByDepth, rows, depth},
+  const Blobs gaussian({dense.data(), format::ElementType::kBFloat16, format::Orientation::kRowsByDepth, rows, depth},
                        copies);
 
   const std::vector<float> x = Gaussian(depth, 1, 2);
   std::vector<float> y(rows), peer_y(rows);
   const auto fused = [&](const format::BlobView& blob) {
-    cpu::MatMul(blob, {cpu::ElementType::kFloat, 1, x.data(), nullptr, y.data()}, kernels, cpu::Path::kFused, kThreads);
+    cpu::MatMul(blob, {format::ElementType::kFloat32, 1, x.data(), nullptr, y.data()}, kernels, format::Path::kFused,
+                kThreads);
   };
   const auto peer = [&](int64_t i, int streams) {
     DenseGemv(&dense[i * count], rows, depth, x.data(), peer_y.data(), streams, kThreads);
@@ -143,7 +144,7 @@ void Run(const std::vector<std::string>& arguments) {
   if (arguments.size() == 4) {
     const std::vector<float> values = ReadFloats(arguments[2], number(3), count);
     const auto trained = std::make_shared<Blobs>(
-        format::Source{values.data(), format::SourceType::kFloat32, format::Orientation::kDepthByRows, rows, depth},
+        format::Source{values.data(), format::ElementType::kFloat32, format::Orientation::kDepthByRows, rows, depth},
         copies);
     cases.push_back({"fused, from the file", [&fused, trained](int64_t i) { fused((*trained)[i]); }, {}});
   }

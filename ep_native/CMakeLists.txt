@@ -9,22 +9,13 @@ target_include_directories(ortzip_format PUBLIC .)
 add_library(ortzip_cpu STATIC
   cpu/elements.cpp
   cpu/gather.cpp
-  cpu/isa/portable.cpp
   cpu/kernels.cpp
   cpu/matmul.cpp
   cpu/moe/moe.cpp
   cpu/split.cpp
 )
 target_link_libraries(ortzip_cpu PUBLIC ortzip_format)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$")
-  target_sources(ortzip_cpu PRIVATE cpu/isa/avx2.cpp cpu/isa/avx512.cpp)
-  set_source_files_properties(cpu/isa/avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2;-mfma")
-  # GCC 12 takes the deliberately undefined vectors in its own AVX-512 header for mistakes.
-  set_source_files_properties(cpu/isa/avx512.cpp PROPERTIES COMPILE_OPTIONS
-    "-mavx512f;-mavx512bw;-mavx512bf16;-mfma;$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized$<SEMICOLON>-Wno-maybe-uninitialized>")
-elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64|ARM64)$")
-  target_sources(ortzip_cpu PRIVATE cpu/isa/neon.cpp)
-endif()
+add_subdirectory(cpu/isa)
 
 add_subdirectory(cuda)
 

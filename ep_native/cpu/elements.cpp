@@ -41,7 +41,7 @@ uint16_t ToFloat16(float value) {
 }  // namespace
 
 void Widen(ElementType type, const void* from, int64_t first, int64_t count, float* to) {
-  if (type == ElementType::kFloat) {
+  if (type == ElementType::kFloat32) {
     std::memcpy(to, static_cast<const float*>(from) + first, count * sizeof(float));
     return;
   }
@@ -54,7 +54,7 @@ void Widen(ElementType type, const void* from, int64_t first, int64_t count, flo
 }
 
 void Narrow(ElementType type, const float* from, int64_t count, void* to, int64_t first) {
-  if (type == ElementType::kFloat) {
+  if (type == ElementType::kFloat32) {
     std::memcpy(static_cast<float*>(to) + first, from, count * sizeof(float));
     return;
   }

@@ -1,14 +1,13 @@
-// The types that activations and results come in, and conversions to and from FP32.
+// Conversions of activations and results to and from FP32.
 #pragma once
 
-#include <cstddef>
 #include <cstdint>
+
+#include "format/element_type.h"
 
 namespace ortzip::cpu {
 
-enum class ElementType { kFloat, kFloat16, kBFloat16 };
-
-constexpr size_t SizeOf(ElementType type) { return type == ElementType::kFloat ? 4 : 2; }
+using format::ElementType;
 
 // Exact, NaN payloads included. `first` counts elements of `from`.
 void Widen(ElementType type, const void* from, int64_t first, int64_t count, float* to);

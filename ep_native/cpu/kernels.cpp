@@ -5,19 +5,18 @@
 
 namespace ortzip::cpu {
 
+// isa/CMakeLists.txt writes the list of this build's instruction sets.
+#define ORTZIP_INSTRUCTION_SET(table, is_supported) extern const Kernels table;
+#include "instruction_sets.inc"
+#undef ORTZIP_INSTRUCTION_SET
+
 const std::vector<const Kernels*>& SupportedKernels() {
   static const auto supported = [] {
     std::vector<const Kernels*> tables;
-#if defined(__x86_64__)
-    // These also check that the operating system saves the wide registers.
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-      if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw")) tables.push_back(&kAvx512Kernels);
-      tables.push_back(&kAvx2Kernels);
-    }
-#elif defined(__aarch64__)
-    tables.push_back(&kNeonKernels);
-#endif
-    tables.push_back(&kPortableKernels);
+#define ORTZIP_INSTRUCTION_SET(table, is_supported) \
+  if (is_supported) tables.push_back(&(table));
+#include "instruction_sets.inc"
+#undef ORTZIP_INSTRUCTION_SET
     return tables;
   }();
   return supported;
@@ -32,6 +31,10 @@ const Kernels& FindKernels(std::string_view name) {
   throw std::invalid_argument("this processor has no instruction set '" + std::string(name) +
                               "'. Choose one of: " + choices + ".");
 }
+
+#if defined(__x86_64__)
+extern const Kernels kAvx512BFloat16Kernels;
+#endif
 
 const Kernels* FindBFloat16Kernels([[maybe_unused]] const Kernels& exact) {
 #if defined(__x86_64__)

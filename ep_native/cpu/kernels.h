@@ -61,7 +61,4 @@ const Kernels& FindKernels(std::string_view name);
 // The table of the same instruction set that rounds activations to BF16. Null if there is none for this processor.
 const Kernels* FindBFloat16Kernels(const Kernels& exact);
 
-// Each is defined only in a build for its architecture.
-extern const Kernels kAvx512Kernels, kAvx512BFloat16Kernels, kAvx2Kernels, kNeonKernels, kPortableKernels;
-
 }  // namespace ortzip::cpu

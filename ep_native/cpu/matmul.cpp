@@ -6,6 +6,7 @@
 
 #include "cpu/scratch.h"
 #include "cpu/split.h"
+#include "format/ceil_div.h"
 
 namespace ortzip::cpu {
 namespace {
@@ -24,8 +25,6 @@ constexpr int kPanelWords = 768;
 // Converting fewer activations than this is not worth waking another thread for.
 constexpr int64_t kConvertTaskValues = 32768;
 
-int64_t DivideUp(int64_t a, int64_t b) { return (a + b - 1) / b; }
-
 // Consecutive tokens of one product.
 struct TokenBlock {
   const Product* product;
@@ -43,9 +42,9 @@ class Call {
     const int64_t tokens = product.operands.tokens;
     if (tokens == 0 || product.rows == 0) return;
     if (path == Path::kAuto) path = ChoosePath(tokens);
-    const int64_t count = DivideUp(tokens, path == Path::kFused ? kFusedBlockTokens : kBlockTokens);
+    const int64_t count = CeilDiv(tokens, path == Path::kFused ? kFusedBlockTokens : kBlockTokens);
     const int64_t first_strip = product.first_row / kStripRows;
-    const int64_t strips = DivideUp(product.first_row + product.rows, kStripRows) - first_strip;
+    const int64_t strips = CeilDiv(product.first_row + product.rows, kStripRows) - first_strip;
     for (int64_t i = 0; i < count; i++) {
       const int64_t first = tokens * i / count;
       const auto size = static_cast<int>(tokens * (i + 1) / count - first);
@@ -75,16 +74,16 @@ class Call {
   int64_t TokenWords() const { return int64_t{weights_.block_tiles_per_strip()} * kernels_.tile_words; }
   int PanelTiles() const {
     const int tiles = weights_.block_tiles_per_strip(), most = kPanelWords / kernels_.tile_words;
-    return static_cast<int>(DivideUp(tiles, DivideUp(tiles, most)));
+    return static_cast<int>(CeilDiv(tiles, CeilDiv(tiles, most)));
   }
 
   // Points each block at its activations. FP32 in whole BlockTiles is read where it is; the rest is converted.
   std::optional<Scratch> Convert(const Threads& threads) {
-    const int64_t depth = weights_.depth(), per_task = DivideUp(kConvertTaskValues, depth);
+    const int64_t depth = weights_.depth(), per_task = CeilDiv(kConvertTaskValues, depth);
     std::vector<std::pair<const TokenBlock*, int>> tokens;
     for (TokenBlock& block : blocks_) {
       const Operands& operands = block.product->operands;
-      if (operands.type == ElementType::kFloat && depth % kBlockTileDepth == 0 && kernels_.round == nullptr) {
+      if (operands.type == ElementType::kFloat32 && depth % kBlockTileDepth == 0 && kernels_.round == nullptr) {
         block.x.words = static_cast<const float*>(operands.x) + block.first * depth;
       } else {
         for (int token = 0; token < block.x.tokens; token++) tokens.emplace_back(&block, token);
@@ -99,7 +98,7 @@ class Call {
       block.x.words = block.converted = next;
       next += block.x.tokens * TokenWords();
     }
-    threads.ForEach(DivideUp(std::ssize(tokens), per_task), [&](int64_t task) {
+    threads.ForEach(CeilDiv(std::ssize(tokens), per_task), [&](int64_t task) {
       const int64_t end = std::min(std::ssize(tokens), (task + 1) * per_task);
       for (int64_t i = task * per_task; i < end; i++) ConvertToken(*tokens[i].first, tokens[i].second);
     });
@@ -111,7 +110,7 @@ class Call {
     const int64_t depth = weights_.depth(), start = (block.first + token) * depth;
     float* words = block.converted + token * TokenWords();
     int64_t k = 0;
-    if (kernels_.round != nullptr && operands.type == ElementType::kFloat) {
+    if (kernels_.round != nullptr && operands.type == ElementType::kFloat32) {
       k = depth - depth % kBlockTileDepth;
       kernels_.round(static_cast<const float*>(operands.x) + start, k, words);
     }
@@ -143,7 +142,7 @@ class Call {
     const auto& [first_row, rows, operands] = *block.product;
     const int64_t top = int64_t{task.strip} * kStripRows - first_row;
     const bool is_direct =
-        operands.type == ElementType::kFloat && operands.bias == nullptr && top >= 0 && top + kStripRows <= rows;
+        operands.type == ElementType::kFloat32 && operands.bias == nullptr && top >= 0 && top + kStripRows <= rows;
     const Sums partial = {sums, kStripRows};
     const Sums last = is_direct
                           ? Sums{static_cast<float*>(operands.y) + (block.first + task.first_token) * rows + top, rows}

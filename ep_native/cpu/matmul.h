@@ -7,10 +7,11 @@
 #include "cpu/kernels.h"
 #include "cpu/threads.h"
 #include "format/blob.h"
+#include "format/path.h"
 
 namespace ortzip::cpu {
 
-enum class Path { kFused, kDecoupled, kAuto };
+using format::Path;
 
 // The fused path decodes in the shadow of the first tokens' multiply, but loads and stores the other tokens' sums for
 // every BlockTile. docs/performance.md has the measurements around the switch.

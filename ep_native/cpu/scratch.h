@@ -1,27 +1,15 @@
 #pragma once
 
 #include <cstddef>
-#include <memory>
 #include <mutex>
-#include <new>
 #include <utility>
 #include <vector>
 
+#include "format/aligned_array.h"
+
 namespace ortzip::cpu {
 
-// Uninitialised floats that start on a cache line.
-class Scratch {
- public:
-  explicit Scratch(size_t floats) : data_(static_cast<float*>(::operator new(floats * sizeof(float), kAlignment))) {}
-  float* data() const { return data_.get(); }
-
- private:
-  static constexpr std::align_val_t kAlignment{64};
-  struct Free {
-    void operator()(float* data) const { ::operator delete(data, kAlignment); }
-  };
-  std::unique_ptr<float, Free> data_;
-};
+using Scratch = format::AlignedArray<float>;
 
 // One Scratch for each task that runs at a time. ORT's thread pool tells neither its size nor a thread's number.
 class ScratchPool {

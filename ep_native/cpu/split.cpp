@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "format/ceil_div.h"
+
 namespace ortzip::cpu {
 namespace {
 
@@ -13,14 +15,12 @@ struct Cut {
   int by_parts = 1, by_tokens = 1;
 };
 
-int64_t DivideUp(int64_t a, int64_t b) { return (a + b - 1) / b; }
-
 int MostTokenPieces(int tokens) { return std::max(1, tokens / kLeastPieceTokens); }
 
 Cut ChooseCut(int64_t strips, int tokens, int strip_parts, int threads) {
   const auto time = [&](Cut cut) {
-    const Task piece = {0, 0, {0, strip_parts / cut.by_parts}, 0, static_cast<int>(DivideUp(tokens, cut.by_tokens))};
-    return static_cast<double>(DivideUp(strips * cut.by_parts * cut.by_tokens, threads)) * Cost(piece, strip_parts);
+    const Task piece = {0, 0, {0, strip_parts / cut.by_parts}, 0, static_cast<int>(CeilDiv(tokens, cut.by_tokens))};
+    return static_cast<double>(CeilDiv(strips * cut.by_parts * cut.by_tokens, threads)) * Cost(piece, strip_parts);
   };
   Cut best;
   double least = time(best);
@@ -71,14 +71,14 @@ std::vector<Task> Split(std::span<const Work> works, int strip_parts, int thread
   const int runs = std::min(threads, kMostRuns);
   if (cut.by_parts * cut.by_tokens == 1) {
     // The first run is the calling thread's, which starts before the others, so the last runs get the gaps.
-    if (count > runs) strips.resize(DivideUp(count, runs) * runs);
+    if (count > runs) strips.resize(CeilDiv(count, runs) * runs);
     return strips;
   }
   std::vector<Task> pieces;
   for (const Task& strip : rest) AddPieces(strip, cut, pieces);
 
-  const int64_t most_threads = DivideUp(threads, runs), piece_count = std::ssize(pieces);
-  const int64_t length = whole / threads * most_threads + DivideUp(piece_count * most_threads, threads);
+  const int64_t most_threads = CeilDiv(threads, runs), piece_count = std::ssize(pieces);
+  const int64_t length = whole / threads * most_threads + CeilDiv(piece_count * most_threads, threads);
   std::vector<Task> tasks(runs * length);
   for (int run = 0, before = 0; run < runs; run++) {
     const int after = before + threads / runs + (run < threads % runs ? 1 : 0);

@@ -1,10 +1,10 @@
 #pragma once
 
+#include "format/element_type.h"
+
 namespace ortzip::cuda {
 
-enum class ElementType { kBFloat16, kFloat16, kFloat32 };
-
-constexpr int SizeOf(ElementType type) { return type == ElementType::kFloat32 ? 4 : 2; }
+using format::ElementType;
 
 // As the kernels' names have it.
 constexpr const char* NameOf(ElementType type) {

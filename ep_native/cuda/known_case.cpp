@@ -14,6 +14,7 @@
 #include "cuda/moe.h"
 #include "cuda/workspace.h"
 #include "format/blob.h"
+#include "format/ceil_div.h"
 #include "format/encoder.h"
 #include "format/half.h"
 
@@ -40,8 +41,8 @@ format::Blob MakeBlob(int rows, int depth) {
   const format::ForEach in_turn = [](int64_t count, const auto& task) {
     for (int64_t i = 0; i < count; i++) task(i);
   };
-  return format::Encode({weights.data(), format::SourceType::kBFloat16, format::Orientation::kRowsByDepth, rows, depth},
-                        in_turn);
+  return format::Encode(
+      {weights.data(), format::ElementType::kBFloat16, format::Orientation::kRowsByDepth, rows, depth}, in_turn);
 }
 
 float Widen(uint16_t bits, ElementType type) {

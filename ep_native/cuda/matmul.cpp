@@ -4,6 +4,8 @@
 #include <limits>
 #include <stdexcept>
 
+#include "format/ceil_div.h"
+
 namespace ortzip::cuda {
 namespace {
 

@@ -4,10 +4,11 @@
 
 #include "cuda/matrix.h"
 #include "cuda/scratch.h"
+#include "format/path.h"
 
 namespace ortzip::cuda {
 
-enum class Path { kFused, kDecoupled };
+using format::Path;
 
 struct MatMulOptions {
   int64_t fused_tokens = -1;  // the most that take the fused path; -1: as the device's roofline says

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <stdexcept>
 
+#include "format/ceil_div.h"
+
 namespace ortzip::cuda {
 namespace {
 

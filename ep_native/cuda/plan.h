@@ -11,8 +11,6 @@
 
 namespace ortzip::cuda {
 
-constexpr int64_t CeilDiv(int64_t value, int64_t divisor) { return (value + divisor - 1) / divisor; }
-
 // A step is what a block does between two barriers: a BlockTile for each of its warps.
 inline constexpr int kStepWeights = kBlockWarps * format::kStripRows * format::kBlockTileDepth;
 inline constexpr double kBlobBytesPerWeight = 1.4;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cuda/plan.h"
+#include "format/ceil_div.h"
 
 namespace ortzip::cuda {
 namespace {

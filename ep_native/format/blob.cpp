@@ -42,7 +42,7 @@ Header ReadHeader(std::span<const uint8_t> bytes) {
                     ", and this library reads up to version " + std::to_string(kVersion) + ". Update OrtZipServ.");
   }
   const auto is_dimension = [](uint32_t size) { return size >= 1 && size <= kMaxDimension; };
-  if (header.version == 0 || header.source_type > SourceType::kFloat32 ||
+  if (header.version == 0 || header.source_type > ElementType::kFloat32 ||
       header.orientation > Orientation::kDepthByRows || !is_dimension(header.rows) || !is_dimension(header.depth) ||
       header.base < kMinBase || header.base > kMaxBase ||
       (header.reserved | header.padding[0] | header.padding[1]) != 0) {

@@ -2,10 +2,9 @@
 
 #include <cstdint>
 #include <functional>
-#include <memory>
-#include <new>
 #include <span>
 
+#include "format/aligned_array.h"
 #include "format/source.h"
 
 namespace ortzip::format {
@@ -13,19 +12,14 @@ namespace ortzip::format {
 // A blob's bytes, owned. They start on a cache line, so every slab does.
 class Blob {
  public:
-  explicit Blob(uint64_t capacity)
-      : data_(static_cast<uint8_t*>(::operator new(capacity, kAlignment))), size_(capacity) {}
+  explicit Blob(uint64_t capacity) : data_(capacity), size_(capacity) {}
 
-  std::span<uint8_t> bytes() { return {data_.get(), size_}; }
-  std::span<const uint8_t> bytes() const { return {data_.get(), size_}; }
+  std::span<uint8_t> bytes() { return {data_.data(), size_}; }
+  std::span<const uint8_t> bytes() const { return {data_.data(), size_}; }
   void Truncate(uint64_t size) { size_ = size; }
 
  private:
-  static constexpr std::align_val_t kAlignment{64};
-  struct Free {
-    void operator()(uint8_t* data) const { ::operator delete(data, kAlignment); }
-  };
-  std::unique_ptr<uint8_t, Free> data_;
+  AlignedArray<uint8_t> data_;
   uint64_t size_;
 };
 

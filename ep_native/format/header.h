@@ -3,11 +3,11 @@
 #include <bit>
 #include <cstdint>
 
+#include "format/element_type.h"
 #include "format/layout.h"
 
 namespace ortzip::format {
 
-enum class SourceType : uint8_t { kBFloat16, kFloat16, kFloat32 };
 enum class Orientation : uint8_t { kRowsByDepth, kDepthByRows };
 
 inline constexpr uint32_t kMagic = 0x4542545A;  // "ZTBE"
@@ -16,7 +16,7 @@ inline constexpr uint32_t kMagic = 0x4542545A;  // "ZTBE"
 struct Header {
   uint32_t magic = kMagic;
   uint16_t version = kVersion;
-  SourceType source_type = SourceType::kBFloat16;
+  ElementType source_type = ElementType::kBFloat16;
   Orientation orientation = Orientation::kRowsByDepth;
   uint32_t rows = 0;
   uint32_t depth = 0;

@@ -25,10 +25,10 @@ bool Truncate(const void* data, int64_t first, int64_t count, uint16_t* values, 
 }  // namespace
 
 bool Source::Read(int64_t first, int64_t count, uint16_t* values) const {
-  if (type == SourceType::kFloat32) {
+  if (type == ElementType::kFloat32) {
     return Truncate<uint32_t>(data, first, count, values, [](uint32_t bits) { return bits; });
   }
-  if (type == SourceType::kFloat16) {
+  if (type == ElementType::kFloat16) {
     return Truncate<uint16_t>(data, first, count, values, [](uint16_t bits) { return WidenHalf(bits); });
   }
   std::memcpy(values, static_cast<const uint8_t*>(data) + first * sizeof *values, count * sizeof *values);
@@ -36,7 +36,7 @@ bool Source::Read(int64_t first, int64_t count, uint16_t* values) const {
 }
 
 bool Source::IsExact() const {
-  if (type == SourceType::kBFloat16) return true;
+  if (type == ElementType::kBFloat16) return true;
   constexpr int64_t kChunk = 4096;
   uint16_t values[kChunk];
   for (int64_t first = 0; first < rows * depth; first += kChunk) {

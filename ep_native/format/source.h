@@ -9,7 +9,7 @@ namespace ortzip::format {
 // The tensor that a blob is made from. Owns nothing.
 struct Source {
   const void* data;  // need not be aligned: exporters do not align external data
-  SourceType type;
+  ElementType type;
   Orientation orientation;
   int64_t rows;
   int64_t depth;

@@ -5,6 +5,7 @@
 #include "cpu/moe/moe.h"
 #include "ort/blob_input.h"
 #include "ort/cpu_runner.h"
+#include "ort/element_type.h"
 #include "ort/moe_schema.h"
 #include "ort/session_threads.h"
 

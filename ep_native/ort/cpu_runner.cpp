@@ -4,19 +4,12 @@
 #include <vector>
 
 #include "cpu/gather.h"
+#include "ort/element_type.h"
 #include "ort/session_threads.h"
 
 namespace ortzip::ort {
 
-cpu::ElementType ToElementType(ONNXTensorElementDataType type) {
-  if (type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT) return cpu::ElementType::kFloat;
-  return type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT16 ? cpu::ElementType::kFloat16 : cpu::ElementType::kBFloat16;
-}
-
-CpuRunner::CpuRunner(const Settings& settings) : kernels_(&cpu::FindKernels(settings.cpu_isa)) {
-  if (settings.path != PathSetting::kAuto) {
-    path_ = settings.path == PathSetting::kFused ? cpu::Path::kFused : cpu::Path::kDecoupled;
-  }
+CpuRunner::CpuRunner(const Settings& settings) : kernels_(&cpu::FindKernels(settings.cpu_isa)), path_(settings.path) {
   if (settings.bf16_activations) {
     const cpu::Kernels* rounding = cpu::FindBFloat16Kernels(*kernels_);
     lacks_bf16_ = rounding == nullptr;
@@ -25,11 +18,11 @@ CpuRunner::CpuRunner(const Settings& settings) : kernels_(&cpu::FindKernels(sett
 }
 
 void CpuRunner::MatMul(Ort::KernelContext context, const format::BlobView& weights, const MatMulCall& call) const {
-  const cpu::Path path = path_ == cpu::Path::kAuto ? cpu::ChoosePath(call.tokens) : path_;
+  const format::Path path = path_ == format::Path::kAuto ? cpu::ChoosePath(call.tokens) : path_;
   const Ort::Logger logger = context.GetLogger();
   ORT_CXX_LOGF_NOEXCEPT(
       logger, ORT_LOGGING_LEVEL_VERBOSE, "ZipMatMul: %s path on %s, tokens %lld, rows %lld, depth %lld",
-      path == cpu::Path::kFused ? "fused" : "decoupled", kernels_->name, static_cast<long long>(call.tokens),
+      path == format::Path::kFused ? "fused" : "decoupled", kernels_->name, static_cast<long long>(call.tokens),
       static_cast<long long>(weights.rows()), static_cast<long long>(weights.depth()));
   const cpu::Product all = {0, weights.rows(), {ToElementType(call.type), call.tokens, call.x, call.bias, call.y}};
   MatMul(context, weights, std::span(&all, 1));

@@ -10,8 +10,6 @@
 
 namespace ortzip::ort {
 
-cpu::ElementType ToElementType(ONNXTensorElementDataType type);
-
 // Runs the CPU kernels for a node, as the session's settings say and on its thread pool.
 class CpuRunner {
  public:
@@ -25,7 +23,7 @@ class CpuRunner {
 
  private:
   const cpu::Kernels* kernels_;
-  cpu::Path path_ = cpu::Path::kAuto;
+  format::Path path_;
   bool lacks_bf16_ = false;  // though the settings ask for it
 };
 

@@ -7,16 +7,12 @@
 #include "cuda/matmul.h"
 #include "cuda/moe.h"
 #include "ort/cuda_blob_input.h"
+#include "ort/element_type.h"
 #include "ort/moe_schema.h"
 #include "ort/settings.h"
 
 namespace ortzip::ort {
 namespace {
-
-cuda::ElementType ToElementType(ONNXTensorElementDataType type) {
-  if (type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT) return cuda::ElementType::kFloat32;
-  return type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT16 ? cuda::ElementType::kFloat16 : cuda::ElementType::kBFloat16;
-}
 
 std::optional<int> ReadNumber(Ort::ConstKernelInfo info, const char* key, int least, int most) {
   const std::string text = FindConfigEntry(info, key);
@@ -39,8 +35,8 @@ cuda::MatMulOptions ReadOptions(Ort::ConstKernelInfo info) {
   if (const auto mebibytes = ReadNumber(info, "ortzipserv.cuda_scratch_mib", 1, kMostMebibytes)) {
     options.slice_bytes = int64_t{*mebibytes} << 20;
   }
-  if (const PathSetting path = Settings::Read(info).path; path != PathSetting::kAuto) {
-    options.fused_tokens = path == PathSetting::kFused ? kMostTokens : 0;
+  if (const format::Path path = Settings::Read(info).path; path != format::Path::kAuto) {
+    options.fused_tokens = path == format::Path::kFused ? kMostTokens : 0;
   }
   return options;
 }
@@ -99,7 +95,7 @@ class CudaMatMul final : public Kernel {
     const Ort::Logger logger = context.GetLogger();
     ORT_CXX_LOGF_NOEXCEPT(logger, ORT_LOGGING_LEVEL_VERBOSE,
                           "ZipMatMul: %s path on cuda, tokens %lld, rows %u, depth %u",
-                          product.path() == cuda::Path::kFused ? "fused" : "decoupled",
+                          product.path() == format::Path::kFused ? "fused" : "decoupled",
                           static_cast<long long>(call.tokens), weights.header.rows, weights.header.depth);
     ArenaScratch scratch(context, kMatMulBlobInput);
     product.Run(stream, scratch);

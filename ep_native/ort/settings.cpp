@@ -15,9 +15,9 @@ Settings Settings::Read(const std::function<std::string(const char* key)>& find)
   Settings settings;
   const std::string path = find("ortzipserv.path");
   if (path == "fused") {
-    settings.path = PathSetting::kFused;
+    settings.path = format::Path::kFused;
   } else if (path == "decoupled") {
-    settings.path = PathSetting::kDecoupled;
+    settings.path = format::Path::kDecoupled;
   } else if (!path.empty() && path != "auto") {
     throw std::invalid_argument("ortzipserv.path is '" + path + "'. Choose one of: auto, fused, decoupled.");
   }

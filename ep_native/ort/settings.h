@@ -3,15 +3,14 @@
 #include <functional>
 #include <string>
 
+#include "format/path.h"
 #include "ort/api.h"
 
 namespace ortzip::ort {
 
-enum class PathSetting { kAuto, kFused, kDecoupled };
-
 // The session config entries of docs/operators.md.
 struct Settings {
-  PathSetting path = PathSetting::kAuto;
+  format::Path path = format::Path::kAuto;
   std::string cpu_isa = "auto";
   bool bf16_activations = false;
 

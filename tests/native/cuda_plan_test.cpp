@@ -4,6 +4,8 @@
 
 #include "cuda/plan.h"
 
+#include "format/ceil_div.h"
+
 namespace ortzip::cuda {
 namespace {
 

@@ -9,7 +9,7 @@
 namespace ortzip::test {
 namespace {
 
-using cpu::ElementType;
+using format::ElementType;
 
 class Elements : public testing::TestWithParam<ElementType> {
  protected:

@@ -11,8 +11,8 @@
 namespace ortzip::test {
 namespace {
 
+using format::ElementType;
 using format::Orientation;
-using format::SourceType;
 
 // Encodes from a tensor that ends at an unreadable page.
 std::vector<uint8_t> Encode(const std::vector<uint8_t>& tensor, format::Source source) {
@@ -25,14 +25,14 @@ std::vector<uint8_t> Encode(const std::vector<uint8_t>& tensor, format::Source s
 
 // The tensor that `header` describes, from its [rows][depth] BF16 values.
 std::vector<uint8_t> SourceTensor(const format::Header& header, const std::vector<uint8_t>& values) {
-  constexpr cpu::ElementType kTypes[] = {cpu::ElementType::kBFloat16, cpu::ElementType::kFloat16,
-                                         cpu::ElementType::kFloat};
-  const cpu::ElementType type = kTypes[static_cast<int>(header.source_type)];
+  constexpr format::ElementType kTypes[] = {format::ElementType::kBFloat16, format::ElementType::kFloat16,
+                                            format::ElementType::kFloat32};
+  const format::ElementType type = kTypes[static_cast<int>(header.source_type)];
   const int64_t rows = header.rows, depth = header.depth;
-  std::vector<uint8_t> tensor(rows * depth * cpu::SizeOf(type));
+  std::vector<uint8_t> tensor(rows * depth * format::SizeOf(type));
   for (int64_t i = 0; i < rows * depth; i++) {
     float value = 0;
-    cpu::Widen(cpu::ElementType::kBFloat16, values.data(), i, 1, &value);
+    cpu::Widen(format::ElementType::kBFloat16, values.data(), i, 1, &value);
     cpu::Narrow(type, &value, 1, tensor.data(),
                 header.orientation == Orientation::kRowsByDepth ? i : i % depth * rows + i / depth);
   }
@@ -56,7 +56,7 @@ TEST(Encoder, ReproducesTheGoldenBlobs) {
 
 TEST(Encoder, RefusesAnInexactValueOrAnEmptyShape) {
   std::vector<uint8_t> floats(size_t{70} * 70 * 4);
-  const format::Source source{floats.data(), SourceType::kFloat32, Orientation::kDepthByRows, 70, 70};
+  const format::Source source{floats.data(), ElementType::kFloat32, Orientation::kDepthByRows, 70, 70};
   EXPECT_TRUE(source.IsExact());
   floats[floats.size() - 4] = 1;
   EXPECT_FALSE(source.IsExact());

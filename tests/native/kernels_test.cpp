@@ -24,10 +24,10 @@ class Kernels : public testing::TestWithParam<const cpu::Kernels*> {
     const std::vector<float> expected = matrix.Multiply(x);
     const Guarded blob(matrix.Encode()), input(x);
     const auto tokens = static_cast<int64_t>(x.size()) / matrix.depth;
-    for (const cpu::Path path : {cpu::Path::kFused, cpu::Path::kDecoupled}) {
+    for (const format::Path path : {format::Path::kFused, format::Path::kDecoupled}) {
       const Guarded y(std::vector<float>(expected.size(), NAN));
       cpu::MatMul(format::BlobView::Validate(blob.bytes()),
-                  {cpu::ElementType::kFloat, tokens, input.data(), nullptr, y.data()}, *GetParam(), path,
+                  {format::ElementType::kFloat32, tokens, input.data(), nullptr, y.data()}, *GetParam(), path,
                   TestThreads(threads));
       EXPECT_EQ(std::memcmp(y.data(), expected.data(), y.bytes().size()), 0)
           << matrix.rows << " x " << matrix.depth << ", tokens " << tokens << ", path " << static_cast<int>(path);
@@ -110,10 +110,10 @@ TEST_P(Kernels, MultiplyEachProductByItsOwnRowsAndBias) {
   std::vector<cpu::Product> products;
   for (const auto& [first_row, rows, tokens] : {std::tuple{0, 50, 1}, {50, 150, 20}, {64, 64, 0}, {127, 2, 17}}) {
     void* y = outputs.emplace_back(std::vector<float>(std::max(1, tokens * rows), NAN)).data();
-    products.push_back({first_row, rows, {cpu::ElementType::kFloat, tokens, x.data(), nullptr, y}});
+    products.push_back({first_row, rows, {format::ElementType::kFloat32, tokens, x.data(), nullptr, y}});
   }
   products.back().operands.bias = bias.data();
-  cpu::MatMul(format::BlobView::Validate(blob), products, *GetParam(), cpu::Path::kAuto, TestThreads(5));
+  cpu::MatMul(format::BlobView::Validate(blob), products, *GetParam(), format::Path::kAuto, TestThreads(5));
   for (const auto& [first_row, rows, operands] : products) {
     for (int64_t i = 0; i < operands.tokens * rows; i++) {
       const float sum = all[i / rows * matrix.rows + first_row + i % rows];
@@ -175,20 +175,20 @@ TEST_P(BFloat16Kernels, MultiplyRoundedActivationsAlikeOnAnyPathAndThreads) {
     const std::vector<float> x = RandomFloats(tokens * depth, tokens);
     std::vector<uint16_t> halves(x.size());
     std::vector<float> rounded(x.size());
-    cpu::Narrow(cpu::ElementType::kBFloat16, x.data(), std::ssize(x), halves.data(), 0);
-    cpu::Widen(cpu::ElementType::kBFloat16, halves.data(), 0, std::ssize(x), rounded.data());
+    cpu::Narrow(format::ElementType::kBFloat16, x.data(), std::ssize(x), halves.data(), 0);
+    cpu::Widen(format::ElementType::kBFloat16, halves.data(), 0, std::ssize(x), rounded.data());
 
     const Guarded blob(matrix.Encode()), input(x);
-    const auto multiply = [&](cpu::Path path, size_t threads) {
+    const auto multiply = [&](format::Path path, size_t threads) {
       std::vector<float> y(x.size() / matrix.depth * matrix.rows, NAN);
       cpu::MatMul(format::BlobView::Validate(blob.bytes()),
-                  {cpu::ElementType::kFloat, std::ssize(x) / matrix.depth, input.data(), nullptr, y.data()},
+                  {format::ElementType::kFloat32, std::ssize(x) / matrix.depth, input.data(), nullptr, y.data()},
                   *GetParam(), path, TestThreads(threads));
       return y;
     };
-    const std::vector<float> y = multiply(cpu::Path::kFused, 1), expected = matrix.Multiply(rounded);
-    EXPECT_EQ(y, multiply(cpu::Path::kDecoupled, 1));
-    EXPECT_EQ(y, multiply(cpu::Path::kAuto, 7));
+    const std::vector<float> y = multiply(format::Path::kFused, 1), expected = matrix.Multiply(rounded);
+    EXPECT_EQ(y, multiply(format::Path::kDecoupled, 1));
+    EXPECT_EQ(y, multiply(format::Path::kAuto, 7));
     // Only the order of the sums differs. Unrounded activations would be a hundred times as far off.
     const float bound = 1e-5F * std::abs(std::ranges::max(expected, {}, [](float sum) { return std::abs(sum); }));
     for (size_t i = 0; i < y.size(); i++) ASSERT_NEAR(y[i], expected[i], bound) << "depth " << depth;
@@ -200,7 +200,7 @@ INSTANTIATE_TEST_SUITE_P(On, BFloat16Kernels, testing::ValuesIn(TestedBFloat16Ke
 
 TEST(FindKernels, GivesTheBestForAutoAndRefusesAnUnknownName) {
   EXPECT_EQ(&cpu::FindKernels("auto"), cpu::SupportedKernels().front());
-  EXPECT_EQ(&cpu::FindKernels("portable"), &cpu::kPortableKernels);
+  EXPECT_EQ(&cpu::FindKernels("portable"), cpu::SupportedKernels().back());
   EXPECT_THROW(cpu::FindKernels("mmx"), std::invalid_argument);
 }
 

@@ -45,9 +45,10 @@ class Layer {
     const Guarded x(values), gates(logits), y(values);
     const TestThreads threads(2);
     const auto multiply = [&](const format::BlobView& weights, std::span<const cpu::Product> products) {
-      cpu::MatMul(weights, products, cpu::FindKernels("auto"), cpu::Path::kAuto, threads);
+      cpu::MatMul(weights, products, cpu::FindKernels("auto"), format::Path::kAuto, threads);
     };
-    cpu::Moe(form_, {cpu::ElementType::kFloat, tokens, x.data(), gates.data(), {&fc1_, {}}, {&fc2_, {}}, {}, y.data()},
+    cpu::Moe(form_,
+             {format::ElementType::kFloat32, tokens, x.data(), gates.data(), {&fc1_, {}}, {&fc2_, {}}, {}, y.data()},
              multiply, threads);
     return {static_cast<const float*>(y.data()), static_cast<const float*>(y.data()) + values.size()};
   }

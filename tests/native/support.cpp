@@ -61,7 +61,7 @@ float Matrix::At(int64_t row, int64_t k) const {
 
 std::vector<uint8_t> Matrix::Encode() const {
   const format::Blob blob =
-      format::Encode({weights.data(), format::SourceType::kBFloat16, format::Orientation::kRowsByDepth, rows, depth},
+      format::Encode({weights.data(), format::ElementType::kBFloat16, format::Orientation::kRowsByDepth, rows, depth},
                      [](int64_t count, const auto& task) { TestThreads(1).ForEach(count, task); });
   return {blob.bytes().begin(), blob.bytes().end()};
 }
@@ -91,7 +91,7 @@ std::vector<uint8_t> ReadFile(const std::filesystem::path& path) {
 std::vector<const cpu::Kernels*> TestedKernels() {
   std::vector<const cpu::Kernels*> tables = cpu::SupportedKernels();
 #ifdef ORTZIP_HAS_EMULATED_AVX512
-  if (tables.front() == &cpu::kAvx2Kernels) tables.push_back(&cpu::kEmulatedAvx512Kernels);
+  if (tables.front()->name == std::string_view("avx2")) tables.push_back(&cpu::kEmulatedAvx512Kernels);
 #endif
   return tables;
 }
@@ -100,7 +100,7 @@ std::vector<const cpu::Kernels*> TestedBFloat16Kernels() {
   const cpu::Kernels& best = *cpu::SupportedKernels().front();
   if (const cpu::Kernels* rounding = cpu::FindBFloat16Kernels(best)) return {rounding};
 #ifdef ORTZIP_HAS_EMULATED_AVX512
-  if (&best != &cpu::kPortableKernels) return {&cpu::kEmulatedAvx512BFloat16Kernels};
+  if (&best != &cpu::FindKernels("portable")) return {&cpu::kEmulatedAvx512BFloat16Kernels};
 #endif
   return {};
 }

@@ -89,6 +89,6 @@ struct Avx2 {
 
 }  // namespace
 
-constinit const Kernels kAvx2Kernels = kernel::MakeTable<Avx2>("avx2");
+extern constinit const Kernels kAvx2Kernels = kernel::MakeTable<Avx2>("avx2");
 
 }  // namespace ortzip::cpu

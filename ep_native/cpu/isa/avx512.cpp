@@ -129,8 +129,8 @@ struct Avx512BFloat16 : Avx512 {
 
 }  // namespace
 
-constinit const Kernels kAvx512Kernels = kernel::MakeTable<Avx512>("avx512");
-constinit const Kernels kAvx512BFloat16Kernels =
+extern constinit const Kernels kAvx512Kernels = kernel::MakeTable<Avx512>("avx512");
+extern constinit const Kernels kAvx512BFloat16Kernels =
     kernel::MakeTable<Avx512BFloat16>("avx512_bf16", Avx512BFloat16::Round);
 
 }  // namespace ortzip::cpu

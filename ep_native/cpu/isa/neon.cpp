@@ -74,6 +74,6 @@ struct Neon {
 
 }  // namespace
 
-constinit const Kernels kNeonKernels = kernel::MakeTable<Neon>("neon");
+extern constinit const Kernels kNeonKernels = kernel::MakeTable<Neon>("neon");
 
 }  // namespace ortzip::cpu

@@ -114,6 +114,6 @@ struct Portable {
 
 }  // namespace
 
-constinit const Kernels kPortableKernels = kernel::MakeTable<Portable>("portable");
+extern constinit const Kernels kPortableKernels = kernel::MakeTable<Portable>("portable");
 
 }  // namespace ortzip::cpu

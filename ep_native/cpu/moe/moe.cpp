@@ -9,6 +9,7 @@
 #include "cpu/moe/activation.h"
 #include "cpu/moe/routing.h"
 #include "cpu/scratch.h"
+#include "format/ceil_div.h"
 
 namespace ortzip::cpu {
 namespace {
@@ -21,8 +22,6 @@ constexpr int64_t kWaveRoutes = 256;
 constexpr int64_t kTaskFloats = 16384;
 // A task that adds up owns this many columns of every token, so a token's experts keep their order on any threads.
 constexpr int64_t kTaskColumns = 256;
-
-int64_t DivideUp(int64_t a, int64_t b) { return (a + b - 1) / b; }
 
 // Consecutive routes of a wave that go to one expert.
 struct Group {
@@ -49,7 +48,7 @@ class Projection {
       if (bias != nullptr) Widen(type_, stack_.bias, group.expert * rows_, rows_, bias);
       const float* first = x + group.first * stack_.weights->depth();
       products.push_back(
-          {group.expert * rows_, rows_, {ElementType::kFloat, group.tokens, first, bias, Result(group.first)}});
+          {group.expert * rows_, rows_, {ElementType::kFloat32, group.tokens, first, bias, Result(group.first)}});
     }
     multiply(*stack_.weights, products);
   }
@@ -83,7 +82,7 @@ class Waves {
       if (form_.HasFc3()) fc3_.Multiply(groups_, inputs_.data(), multiply);
       InTasks(std::ssize(wave_), 8 * int64_t{form_.intermediate}, [&](int64_t route) { Activate(route); });
       fc2_.Multiply(groups_, inputs_.data(), multiply);
-      InTasks(DivideUp(form_.hidden, kTaskColumns), std::ssize(wave_) * kTaskColumns,
+      InTasks(CeilDiv(form_.hidden, kTaskColumns), std::ssize(wave_) * kTaskColumns,
               [&](int64_t i) { AddUp(i * kTaskColumns, y); });
     }
   }
@@ -94,7 +93,7 @@ class Waves {
     groups_.clear();
     for (auto next = routes.begin(); next != routes.end();) {
       const int64_t left = std::ranges::upper_bound(next, routes.end(), next->expert, {}, &Route::expert) - next;
-      const int64_t first = next - routes.begin(), tokens = DivideUp(left, DivideUp(left, kWaveRoutes));
+      const int64_t first = next - routes.begin(), tokens = CeilDiv(left, CeilDiv(left, kWaveRoutes));
       if (first + tokens > kWaveRoutes) break;
       groups_.push_back({next->expert, first, tokens});
       next += tokens;
@@ -105,8 +104,8 @@ class Waves {
   // Calls body(i) for each i below `count`. One call costs about as much as copying `floats`.
   template <class Body>
   void InTasks(int64_t count, int64_t floats, const Body& body) const {
-    const int64_t per_task = DivideUp(kTaskFloats, floats);
-    threads_.ForEach(DivideUp(count, per_task), [&](int64_t task) {
+    const int64_t per_task = CeilDiv(kTaskFloats, floats);
+    threads_.ForEach(CeilDiv(count, per_task), [&](int64_t task) {
       for (int64_t i = task * per_task; i < std::min(count, (task + 1) * per_task); i++) body(i);
     });
   }
@@ -151,7 +150,7 @@ class Waves {
 void Moe(const format::MoeForm& form, const MoeOperands& operands, const Multiplier& multiply, const Threads& threads) {
   const int64_t floats = operands.tokens * form.hidden;
   if (floats == 0) return;
-  const bool is_float = operands.type == ElementType::kFloat;
+  const bool is_float = operands.type == ElementType::kFloat32;
   const Scratch wide(is_float ? 0 : floats);
   float* y = is_float ? static_cast<float*>(operands.y) : wide.data();
   std::fill_n(y, floats, 0.0F);

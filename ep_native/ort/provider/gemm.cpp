@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "cpu/elements.h"
+#include "ort/element_type.h"
 #include "ort/schema.h"
 
 namespace ortzip::ort::provider {

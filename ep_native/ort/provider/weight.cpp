@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "cpu/threads.h"
+#include "ort/element_type.h"
 
 namespace ortzip::ort::provider {
 namespace {
@@ -57,19 +58,12 @@ std::shared_ptr<const Weight> Share(std::shared_ptr<const Weight> weight) {
   return weight;
 }
 
-std::optional<format::SourceType> ToSourceType(ONNXTensorElementDataType type) {
-  if (type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT) return format::SourceType::kFloat32;
-  if (type == ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT16) return format::SourceType::kFloat16;
-  if (type == ONNX_TENSOR_ELEMENT_DATA_TYPE_BFLOAT16) return format::SourceType::kBFloat16;
-  return std::nullopt;
-}
-
 }  // namespace
 
 std::optional<format::Source> ToSource(Ort::ConstValue tensor, bool transposed) {
   const Ort::TensorTypeAndShapeInfo info = tensor.GetTensorTypeAndShapeInfo();
   const std::vector<int64_t> shape = info.GetShape();
-  const std::optional<format::SourceType> type = ToSourceType(info.GetElementType());
+  const std::optional<format::ElementType> type = FindElementType(info.GetElementType());
   const auto fits = [](int64_t size) { return size >= 1 && size <= format::kMaxDimension; };
   if (!type || shape.size() != 2 || !std::ranges::all_of(shape, fits)) return std::nullopt;
   const void* data = tensor.GetTensorRawData();
