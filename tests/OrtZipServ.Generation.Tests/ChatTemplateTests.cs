@@ -24,7 +24,8 @@ public sealed class ChatTemplateTests : IDisposable
     public void Load_TakesTheDefaultOfNamedTemplates()
     {
         const string Tools = """{ "name": "tool_use", "template": "tools" }""";
-        Write("tokenizer_config.json", $$"""{ "chat_template": [{{Tools}}, { "name": "default", "template": "x" }] }""");
+        Write(
+            "tokenizer_config.json", $$"""{ "chat_template": [{{Tools}}, { "name": "default", "template": "x" }] }""");
         Assert.Equal("x", Render());
 
         Write("tokenizer_config.json", $$"""{ "chat_template": [{{Tools}}] }""");
@@ -34,7 +35,8 @@ public sealed class ChatTemplateTests : IDisposable
     [Fact]
     public void Render_GivesTheSpecialTokens_AndNeverEvaluatesAMessage()
     {
-        Write("chat_template.jinja", "{{ bos_token }}{{ messages[0].content }}{{ eos_token }}{{ pad_token }}{{ tools }}");
+        Write(
+            "chat_template.jinja", "{{ bos_token }}{{ messages[0].content }}{{ eos_token }}{{ pad_token }}{{ tools }}");
         Write("tokenizer_config.json", """{ "bos_token": { "content": "<b>" }, "pad_token": null }""");
         Write("special_tokens_map.json", """{ "eos_token": "<e>" }""");
 
