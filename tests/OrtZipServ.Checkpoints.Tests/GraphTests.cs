@@ -63,7 +63,19 @@ public sealed partial class GraphTests
             }
         }
 
-        Assert.Equal("3EBD55E349AA186F81AD3923", Convert.ToHexString(digest.GetHashAndReset(), 0, 12));
+        Assert.Equal("CFCD05C0120B99DE8F79DC0D", Convert.ToHexString(digest.GetHashAndReset(), 0, 12));
+    }
+
+    [Theory]
+    [InlineData(63, 12)]
+    [InlineData(64, 10)]
+    public void AWindow_ShutsOutTheRuntimesThatMisreadIt(int window, int irVersion)
+    {
+        using var checkpoint = new TestCheckpoint("mistral", $""" "sliding_window": {window} """);
+        checkpoint.Save().Compress();
+
+        byte[] model = File.ReadAllBytes(Path.Join(checkpoint.Output, "model.onnx"));
+        Assert.Equal(irVersion, ModelProto.Parser.ParseFrom(model).IrVersion);
     }
 
     [Fact]

@@ -65,6 +65,21 @@ public sealed class SampleTests : IDisposable
             Runs.Generate(_folder["wide"], cases[0].GreedyIds.Length, [.. cases.Select(item => item.InputIds)]));
     }
 
+    [SkippableTheory]
+    [MemberData(nameof(Samples))]
+    public void GenAIsTokenizer_ReadsTheOutput_AlsoWithTheLengthThatMeansNoLimit(string name)
+    {
+        string checkpoint = RealModels.Checkpoint(name);
+        CheckpointCompressor.Compress(checkpoint, _folder["out"]);
+        string settings = _folder["out/tokenizer_config.json"];
+        File.WriteAllText(
+            settings, """{ "model_max_length": 1000000000000000019884624838656, """ + File.ReadAllText(settings)[1..]);
+        using var model = new Microsoft.ML.OnnxRuntimeGenAI.Model(_folder["out"]);
+        using var tokenizer = new Microsoft.ML.OnnxRuntimeGenAI.Tokenizer(model);
+
+        Assert.All(Cases(checkpoint), item => Assert.Equal(item.Prompt, tokenizer.Decode(item.InputIds).Trim()));
+    }
+
     [SkippableFact]
     public void SmolLM2_TakesAtMost72PercentOfItsCheckpoint()
     {

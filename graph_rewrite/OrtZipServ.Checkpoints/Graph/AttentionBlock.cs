@@ -7,6 +7,9 @@ namespace OrtZipServ.Checkpoints.Graph;
 /// <summary>Self-attention over a cache, as one projection, ONNX Runtime's GroupQueryAttention, and another.</summary>
 internal sealed class AttentionBlock(DecoderGraph graph, Positions positions)
 {
+    // Older releases of ONNX Runtime make a window one position longer, with no error. They refuse this version.
+    private const int WindowIrVersion = 12;
+
     private readonly RopeTables _ropes = new(graph, positions);
 
     private DecoderTraits Traits => graph.Traits;
@@ -47,6 +50,7 @@ internal sealed class AttentionBlock(DecoderGraph graph, Positions positions)
         if (window < graph.Options.Context)
         {
             attributes.Add(Attribute("local_window_size", window.Value));
+            Writer.Model.IrVersion = WindowIrVersion;
         }
 
         string[] qkv = Traits.QueryKeyNorms ? Writer.Split(packed, QueryWidth, KeyWidth, KeyWidth) : [packed, "", ""];
