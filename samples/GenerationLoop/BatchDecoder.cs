@@ -56,7 +56,10 @@ internal sealed class BatchDecoder : IDisposable
             _binding.BindInput(past, present);
         }
 
-        return [.. tokens.Select((row, index) => Likeliest(outputs[0], (index * width) + row.Length - 1))];
+        // A model made from a checkpoint gives logits only for each row's last token, and an export for every token.
+        int columns = (int)outputs[0].GetTensorTypeAndShape().Shape[1];
+        int Last(int row) => (row * columns) + Math.Min(columns, tokens[row].Length) - 1;
+        return [.. tokens.Select((_, row) => Likeliest(outputs[0], Last(row)))];
     }
 
     public void Dispose()

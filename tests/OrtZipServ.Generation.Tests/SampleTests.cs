@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Text.Json;
+using OrtZipServ.Checkpoints;
 using OrtZipServ.Cli.Tests;
 
 namespace OrtZipServ.Generation.Tests;
@@ -42,6 +43,21 @@ public sealed class SampleTests(CompressedExports compressed)
         string printed = Run("Chat", $"{chat.At("messages")[0].At("content")}\n", relative);
 
         Assert.StartsWith(chat.At("greedy_text").AsString(), printed);
+    }
+
+    [SkippableFact]
+    public void GenerationLoopAndChat_TakeAModelThatWasMadeFromACheckpoint()
+    {
+        using var folder = new TemporaryFolder();
+        CheckpointCompressor.Compress(RealModels.Checkpoint(SmolLM), folder["smol"]);
+        JsonElement[] cases = RealExportTests.Expected(SmolLM)[1..];
+        string[] prompts = [.. cases.Select(item => item.At("prompt").AsString()!)];
+
+        string continued = Run("GenerationLoop", "", [folder["smol"], .. prompts]);
+        string answer = Run("Chat", $"{cases[^1].At("messages")[0].At("content")}\n", folder["smol"]);
+
+        Assert.Equal(string.Concat(cases.Select(item => $"{item.At("prompt")}{item.At("greedy_text")}\n")), continued);
+        Assert.StartsWith(cases[^1].At("greedy_text").AsString(), answer);
     }
 
     private static string Run(string sample, string input, params string[] arguments)
