@@ -73,7 +73,8 @@ public sealed class GenerateCommandTests : IDisposable
     {
         using var folder = new TemporaryFolder();
         SyntheticLlama.Write(
-            new LlamaShape("tiny", 1, 64, 64, 2, 1, 32, 64), folder.Root, ElementType.Bfloat16, _ => { });
+            new LlamaShape("tiny", 1, 64, 64, 2, 1, 32, 64), folder.Root, new(ElementType.Bfloat16, Context: 64), _ =>
+                { });
 
         Ortzip.Run("generate", folder.Root, "--prompt", "a").AssertFailed("--target cpu");
     }

@@ -18,7 +18,10 @@ internal sealed class PseudoTerminal : IDisposable
         string command = string.Join(' ', start.ArgumentList.Prepend(start.FileName).Select(word => $"'{word}'"));
         start.FileName = "script";
         start.ArgumentList.Clear();
-        Array.ForEach(["--quiet", "--return", "--command", $"exec {command}", "/dev/null"], start.ArgumentList.Add);
+
+        // Tests that a shell started in the background pass on an ignored SIGINT, which a terminal's user never has.
+        command = $"exec env --default-signal=INT {command}";
+        Array.ForEach(["--quiet", "--return", "--command", command, "/dev/null"], start.ArgumentList.Add);
         start.RedirectStandardInput = true;
         (start.Environment["TERM"], start.Environment["SHELL"]) = ("xterm", "/bin/sh");
         _process = Process.Start(start)!;

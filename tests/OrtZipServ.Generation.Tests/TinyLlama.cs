@@ -21,7 +21,8 @@ internal sealed class TinyLlama : IDisposable
     /// <param name="settings">Members to add to the <c>model</c> object of the configuration.</param>
     public TinyLlama(string form = "shared", string settings = "")
     {
-        SyntheticLlama.Write(Shape, _folder.Root, ElementType.Float, _ => { }, allLogits: true);
+        // Enough positions that a test can interrupt a reply long before they run out.
+        SyntheticLlama.Write(Shape, _folder.Root, new(ElementType.Float, Context: 1 << 15, AllLogits: true), _ => { });
         _model = ModelProto.Parser.ParseFrom(File.ReadAllBytes(_folder["model.onnx"]));
         if (form == "sliding")
         {

@@ -1,4 +1,5 @@
 using OrtZipServ.Checkpoints;
+using OrtZipServ.Checkpoints.Graph;
 using OrtZipServ.Generation;
 using OrtZipServ.Measuring.Synthetic;
 using OrtZipServ.Rewrite.Patterns;
@@ -40,7 +41,8 @@ internal sealed record ModelPair(ModelCopy Original, ModelCopy Compressed, strin
 {
     public static ModelPair Synthesize(LlamaShape shape, Workbench bench)
     {
-        SyntheticLlama.Write(shape, bench["original"], bench.DenseType, done => bench.Report("Writing weights", done));
+        var options = new GraphOptions(bench.DenseType, Context: 4096);
+        SyntheticLlama.Write(shape, bench["original"], options, done => bench.Report("Writing weights", done));
         return Prepare(bench["original"], bench) with
         {
             Note = $"The weights are synthetic: {shape.Weights / 1e6:F0} million seeded Gaussian BF16 values.",

@@ -1,22 +1,17 @@
 using OrtZipServ.Checkpoints.Graph;
 using OrtZipServ.Checkpoints.Traits;
-using OrtZipServ.Rewrite.Onnx;
 
 namespace OrtZipServ.Measuring.Synthetic;
 
 /// <summary>The graph that a Llama's checkpoint would give, over Gaussian weights. It has no tokenizer.</summary>
 internal static class SyntheticLlama
 {
-    public const int ContextLength = 4096;
-
     /// <summary>Writes the model and its <c>genai_config.json</c> into <paramref name="folder"/>.</summary>
     /// <param name="shape">The dimensions.</param>
     /// <param name="folder">Where to write; it is created.</param>
-    /// <param name="type">Float or BF16.</param>
+    /// <param name="options">The graph's type and context.</param>
     /// <param name="report">Gets the fraction written, and may throw to cancel.</param>
-    /// <param name="allLogits">Whether every position gets logits.</param>
-    public static void Write(
-        LlamaShape shape, string folder, ElementType type, Action<double> report, bool allLogits = false)
+    public static void Write(LlamaShape shape, string folder, GraphOptions options, Action<double> report)
     {
         var traits = new DecoderTraits
         {
@@ -26,15 +21,14 @@ internal static class SyntheticLlama
             Heads = shape.Heads,
             KeyValueHeads = shape.KeyValueHeads,
             HeadSize = shape.HeadSize,
-            Context = ContextLength,
+            Context = options.Context,
             Tied = shape.Tied,
             Layers = [.. Enumerable.Repeat(new LayerTraits(Rope.Plain(1e4, shape.HeadSize)), shape.Blocks)],
         };
-        var options = new GraphOptions(type, ContextLength, allLogits);
         GaussianTensors.Save(DecoderBuilder.Build(traits, new GaussianTensors(), options), folder, report);
         File.WriteAllText(Path.Combine(folder, "genai_config.json"), $$"""
             {
-              "model": { "type": "llama", "context_length": {{ContextLength}}, "vocab_size": {{shape.Vocabulary}} },
+              "model": { "type": "llama", "context_length": {{options.Context}}, "vocab_size": {{shape.Vocabulary}} },
               "search": { "past_present_share_buffer": true }
             }
             """);
