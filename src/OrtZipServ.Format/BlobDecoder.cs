@@ -30,13 +30,19 @@ internal static class BlobDecoder
     /// <exception cref="InvalidDataException">The blob is damaged, or of another version.</exception>
     public static bool Matches(IByteSource blob, IByteSource source, CancellationToken cancellationToken = default)
     {
-        if (BlobHeader.Read(blob).Layout.SourceBytes != source.Length)
+        var header = BlobHeader.Read(blob);
+        if (header.Layout.SourceBytes != source.Length)
         {
             return false;
         }
 
-        var comparison = new Comparison(source);
-        Decode(blob, comparison, cancellationToken);
+        (source, MatrixLayout layout) = header.Layout.AsStored(source);
+        (BlobHeader stored, Comparison comparison) = (header with { Layout = layout }, new Comparison(source));
+        BlobValidator.Scan(
+            blob,
+            header,
+            (range, band) => DecodeBand(stored, range, band, comparison, cancellationToken),
+            cancellationToken);
         return !comparison.Differs;
     }
 

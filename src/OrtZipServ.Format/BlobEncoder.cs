@@ -58,12 +58,13 @@ internal static class BlobEncoder
         // The window's first exponent with no sign and no mantissa, which encodes as the format's padding.
         ushort padding = (ushort)((header.Base + 1) << 7);
         int[] fallbackCounts = new int[range.Count];
-        TileRange[] patches = range.Patches(header.Layout.Orientation);
+        (source, MatrixLayout layout) = header.Layout.AsStored(source);
+        TileRange[] patches = range.Patches(layout.Orientation);
         Workers.For(
             patches.Length,
             p =>
             {
-                using var patch = new Patch(header.Layout, patches[p]);
+                using var patch = new Patch(layout, patches[p]);
                 if (!patch.Load(source, padding))
                 {
                     throw NotExact();

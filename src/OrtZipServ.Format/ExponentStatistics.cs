@@ -43,7 +43,8 @@ internal sealed class ExponentStatistics
         IByteSource source, MatrixLayout layout, CancellationToken cancellationToken = default)
     {
         layout.RequireDescribes(source);
-        var tally = new ExponentTally(layout);
+        (source, MatrixLayout stored) = layout.AsStored(source);
+        var tally = new ExponentTally(stored);
         Workers.For(
             (source.Length + BytesPerTask - 1) / BytesPerTask,
             task =>

@@ -38,6 +38,12 @@ internal readonly record struct MatrixLayout(int Rows, int Depth, SourceType Typ
         Rows is >= 1 and <= Geometry.MaxDimension && Depth is >= 1 and <= Geometry.MaxDimension
         && Enum.IsDefined(Type) && Enum.IsDefined(Orientation);
 
+    /// <summary>The matrix in <paramref name="source"/>, which has this layout, as it is cheapest to read.</summary>
+    public (IByteSource Source, MatrixLayout Layout) AsStored(IByteSource source) =>
+        Type == SourceType.Float32 && source is IWidenedSource { AsBFloat16: { } narrow }
+            ? (narrow, this with { Type = SourceType.BFloat16 })
+            : (source, this);
+
     /// <exception cref="ArgumentException">The layout is not valid, or is not that of the source.</exception>
     public void RequireDescribes(IByteSource source)
     {

@@ -1,5 +1,6 @@
 using OrtZipServ.Format;
 using OrtZipServ.Rewrite.Selection;
+using OrtZipServ.Rewrite.Widening;
 
 namespace OrtZipServ.Rewrite.Files;
 
@@ -36,9 +37,13 @@ internal sealed class BlobWriter(ModelWriter writer, WorkMeter meter)
 
     private static bool FitsBuffer(long bytes) => bytes <= MaxBufferBytes;
 
+    /// <summary>A widened weight is buffered as it is stored, in half the space.</summary>
+    private static long StoredBytes(IByteSource source) =>
+        source is WidenedSource widened ? StoredBytes(widened.Narrow) : source.Length;
+
     private void EncodeAll(List<PlannedBlob> blobs)
     {
-        long bufferBytes = blobs.Select(blob => blob.Source.Length).Where(FitsBuffer).DefaultIfEmpty().Max();
+        long bufferBytes = blobs.Select(blob => StoredBytes(blob.Source)).Where(FitsBuffer).DefaultIfEmpty().Max();
         byte[][] buffers = [new byte[bufferBytes], new byte[bufferBytes]];
         IByteSource? LoadAt(int place) => place < blobs.Count ? Load(blobs[place].Source, buffers[place % 2]) : null;
 
@@ -62,6 +67,11 @@ internal sealed class BlobWriter(ModelWriter writer, WorkMeter meter)
 
     private IByteSource Load(IByteSource source, byte[] buffer)
     {
+        if (source is WidenedSource widened)
+        {
+            return widened with { Narrow = Load(widened.Narrow, buffer) };
+        }
+
         if (!FitsBuffer(source.Length))
         {
             return source;

@@ -7,12 +7,14 @@ using OrtZipServ.Rewrite.Onnx;
 namespace OrtZipServ.Rewrite.Widening;
 
 /// <summary>A float16 or bfloat16 tensor shown as float32, which changes no value. Reads take whole values.</summary>
-internal sealed record WidenedSource(IByteSource Narrow, ElementType NarrowType) : IByteSource
+internal sealed record WidenedSource(IByteSource Narrow, ElementType NarrowType) : IWidenedSource
 {
     private static readonly uint[] WidenedFloat16 =
         [.. Enumerable.Range(0, 1 << 16).Select(bits => FloatBits.WidenFloat16((ushort)bits))];
 
     public long Length => Narrow.Length * 2;
+
+    public IByteSource? AsBFloat16 => NarrowType == ElementType.Bfloat16 ? Narrow : null;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Read(long offset, Span<byte> into)
