@@ -22,7 +22,8 @@ internal sealed class TinyLlama : IDisposable
     public TinyLlama(string form = "shared", string settings = "")
     {
         // Enough positions that a test can interrupt a reply long before they run out.
-        SyntheticLlama.Write(Shape, _folder.Root, new(ElementType.Float, Context: 1 << 15, AllLogits: true), _ => { });
+        ModelProto built = SyntheticLlama.Build(Shape, new(ElementType.Float, Context: 1 << 15, AllLogits: true));
+        GaussianTensors.Save(built, _folder.Root, _ => { });
         _model = ModelProto.Parser.ParseFrom(File.ReadAllBytes(_folder["model.onnx"]));
         if (form == "sliding")
         {

@@ -60,7 +60,10 @@ internal sealed record ModelPair(ModelCopy Original, ModelCopy Compressed, strin
         }
 
         bench.Compress(input, checkpoint, bench["built"]);
-        return Prepare(bench["built"], bench) with { Note = "The original is the checkpoint's graph, uncompressed." };
+        return Prepare(bench["built"], bench) with
+        {
+            Note = "The original is the checkpoint's graph, uncompressed. It transposes its weights as it loads.",
+        };
     }
 
     public static ModelPair Prepare(string path, Workbench bench)
